@@ -1,0 +1,1 @@
+"""Remove noise from ECG recordings without harming the signal."""

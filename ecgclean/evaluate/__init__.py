@@ -1,0 +1,1 @@
+"""Metrics, noise, simulation, sweeps and comparisons."""

@@ -1,0 +1,1 @@
+"""The classic filters, one module each."""

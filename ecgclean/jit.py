@@ -1,0 +1,70 @@
+"""Cached numba kernels that import numba only when one is first called."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, cached_property, update_wrapper
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Freedom to reorder sums lets loops vectorise; NaN and infinity keep their meaning.
+_REORDERING = {"reassoc", "contract", "arcp", "nsz"}
+
+_compile_observers: list[Callable[[], None]] = []
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` with strict IEEE arithmetic. Kernels may call each other."""
+    return cast(Function, _Kernel(function, fastmath=False))
+
+
+def vector_kernel(function: Function) -> Function:
+    """Like `kernel`, but sums may be reordered, so the last bits can differ between processors."""
+    return cast(Function, _Kernel(function, fastmath=_REORDERING))
+
+
+def on_first_compile(observer: Callable[[], None]) -> None:
+    """Call `observer` once, if a kernel has to be compiled and cannot be loaded from the cache."""
+    _compile_observers[:] = [observer]
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any], fastmath: bool | set[str]) -> None:
+        self.py_func = function
+        self._fastmath = fastmath
+        update_wrapper(self, function)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self._dispatcher(*args, **kwargs)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba looks up when one kernel calls another."""
+        return self._dispatcher._numba_type_
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        numba = _load_numba()
+        options = {"nogil": True, "error_model": "numpy", "fastmath": self._fastmath, "no_cfunc_wrapper": True}
+        try:
+            return numba.njit(cache=True, **options)(self.py_func)
+        except RuntimeError:  # Neither the install folder nor the user's cache folder is writable.
+            return numba.njit(**options)(self.py_func)
+
+
+@cache
+def _load_numba() -> Any:
+    import numba
+    from numba.core import event
+
+    class CompileListener(event.Listener):
+        def on_start(self, _: object) -> None:
+            while _compile_observers:
+                _compile_observers.pop()()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", CompileListener())
+    return numba

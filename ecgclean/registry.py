@@ -1,0 +1,35 @@
+"""Every algorithm, by name."""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+from ecgclean.errors import UsageError
+from ecgclean.stage import Algorithm
+
+DEFAULT = "auto"
+
+_DECLARATIONS = {
+    "auto": "blind.algorithms:AUTO",
+    "mains": "blind.algorithms:MAINS",
+    "baseline": "blind.algorithms:BASELINE",
+    "wideband": "blind.algorithms:WIDEBAND",
+    "lms": "filters.lms:ALGORITHM",
+    "nlms": "filters.nlms:ALGORITHM",
+    "vss-lms": "filters.vss_lms:ALGORITHM",
+    "grad-lms": "filters.grad_lms:ALGORITHM",
+    "rls": "filters.rls:ALGORITHM",
+    "ekrls": "filters.ekrls:ALGORITHM",
+    "notch": "filters.notch:ALGORITHM",
+    "none": "filters.none:ALGORITHM",
+}
+
+NAMES = tuple(_DECLARATIONS)
+
+
+def algorithm(name: str) -> Algorithm:
+    if name not in _DECLARATIONS:
+        raise UsageError(f"There is no algorithm {name!r}. Choose one of: {', '.join(NAMES)}.")
+    module, attribute = _DECLARATIONS[name].split(":")
+    declared: Algorithm = getattr(import_module(f"ecgclean.{module}"), attribute)
+    return declared
