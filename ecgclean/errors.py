@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+
 
 class EcgcleanError(Exception):
     """An input or a run failed."""
@@ -25,3 +27,20 @@ class OutputError(EcgcleanError):
 
 class DivergenceError(EcgcleanError):
     """An adaptive filter became unstable."""
+
+
+def describe_failure(error: Exception) -> str:
+    """One message for any exception. With ECGCLEAN_DEBUG set, an unexpected one is raised again for its traceback."""
+    if isinstance(error, EcgcleanError):
+        return str(error)
+    if os.environ.get("ECGCLEAN_DEBUG"):
+        raise error
+    if isinstance(error, MemoryError):
+        return "The machine ran out of memory. Use fewer --jobs, or a shorter stretch with --start and --stop."
+    if isinstance(error, OSError):
+        place = f" ({error.filename})" if error.filename else ""
+        return f"{error.strerror or error}{place}. Check the path, its permissions and the free space."
+    return (
+        f"Unexpected {type(error).__name__}: {error}. This is a fault in ecgclean; "
+        "run again with ECGCLEAN_DEBUG=1 and report the traceback."
+    )

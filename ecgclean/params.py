@@ -77,6 +77,11 @@ class Param:
 
 
 LINE = Param(
-    "line", float, "Mains frequency in Hz; auto finds it, off leaves mains alone.",
-    default="auto", low=1, high=1000, words=("auto", "off"),
+    "line",
+    float,
+    "Mains frequency in Hz; auto finds it, off leaves mains alone.",
+    default="auto",
+    low=1,
+    high=1000,
+    words=("auto", "off"),
 )

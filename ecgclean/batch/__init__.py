@@ -1,0 +1,1 @@
+"""Clean files: one or a million, here or on a cluster."""

@@ -1,0 +1,175 @@
+"""The JSON report."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ecgclean.evaluate.metrics import distortion_found
+from ecgclean.record import Channel, Record
+from ecgclean.samples import Samples, spans
+from ecgclean.stage import LeadOutput, Trace
+from ecgclean.steps import Step
+from ecgclean.version import __version__
+
+if TYPE_CHECKING:
+    from ecgclean.blind.line import Line
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class ChannelOutcome:
+    """All that is known about one cleaned channel."""
+
+    stages: list[tuple[Step, LeadOutput]]
+    line: Line
+    metrics: dict[str, Any]
+    faults: list[tuple[int, int, str]]
+
+    @property
+    def samples(self) -> Samples:
+        return self.stages[-1][1].samples
+
+    @property
+    def traces(self) -> dict[str, Trace]:
+        return {name: trace for _, output in self.stages for name, trace in output.traces.items()}
+
+
+def to_json(document: object, indent: int | None = None) -> str:
+    return json.dumps(plain(document), indent=indent, allow_nan=False)
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types, with None for NaN and infinity."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value
+
+
+def report_identity() -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "tool": "ecgclean", "version": __version__}
+
+
+def report_head(record: Record) -> dict[str, Any]:
+    """The keys that open every report."""
+    duration_s = max(len(channel.samples) / channel.fs for channel in record.channels)
+    return report_identity() | {
+        "input": {
+            "name": record.name,
+            "format": record.format,
+            "start_s": record.start_s,
+            "stop_s": record.start_s + duration_s,
+        },
+    }
+
+
+def line_report(record: Record, lines: Mapping[int, Line]) -> dict[str, Any]:
+    channels = [_channel_facts(record.channels[index]) | {"line": line.as_dict()} for index, line in lines.items()]
+    report: dict[str, Any] = plain(report_head(record) | {"warnings": record.warnings, "channels": channels})
+    return report
+
+
+def denoise_report(
+    record: Record,
+    steps: Sequence[Step],
+    outcomes: Mapping[int, ChannelOutcome],
+    timing: Mapping[str, float],
+    truth: Record | None,
+) -> dict[str, Any]:
+    channels = [
+        _channel_facts(channel) | _channel_results(outcomes.get(index), channel.fs)
+        for index, channel in enumerate(record.channels)
+    ]
+    stages = _shared_stages(list(outcomes.values()))
+    single = len(steps) == 1
+    report: dict[str, Any] = plain(
+        report_head(record)
+        | {
+            "algo": steps[0].algo if single else "cascade",
+            "params": {name: value for stage in stages for name, value in stage["params"].items()} if single else {},
+            "stages": stages,
+            "warnings": [*record.warnings, *_warnings(record, outcomes, truth)],
+            "timing": timing,
+            "channels": channels,
+        }
+    )
+    return report
+
+
+def _channel_facts(channel: Channel) -> dict[str, Any]:
+    length = len(channel.samples)
+    missing = sum(np.count_nonzero(np.isnan(channel.samples[start:stop])) for start, stop in spans(length))
+    return {"name": channel.name, "units": channel.units, "fs": channel.fs, "samples": length, "missing": missing}
+
+
+def _channel_results(outcome: ChannelOutcome | None, fs: float) -> dict[str, Any]:
+    if outcome is None:
+        return {"cleaned": False, "line": None, "metrics": {}, "distorted": False, "stages": [], "unusable": []}
+    return {
+        "cleaned": True,
+        "line": outcome.line.as_dict(),
+        "metrics": outcome.metrics,
+        "distorted": distortion_found(outcome.metrics) is not None,
+        "stages": [
+            {"algo": step.algo, "params": step.params | output.params, "found": output.found}
+            for step, output in outcome.stages
+        ],
+        "unusable": [
+            {"start_s": round(start / fs, 3), "stop_s": round(stop / fs, 3), "reason": reason}
+            for start, stop, reason in _unusable(outcome)
+        ],
+    }
+
+
+def _unusable(outcome: ChannelOutcome) -> list[tuple[int, int, str]]:
+    last_measured = next((output.swamped for _, output in reversed(outcome.stages) if output.swamped), [])
+    return sorted([*outcome.faults, *((start, stop, "swamped") for start, stop in last_measured)])
+
+
+def _shared_stages(outcomes: list[ChannelOutcome]) -> list[dict[str, Any]]:
+    """Each stage's parameters. A derived value stands here only if every channel came to the same one."""
+    stages = []
+    for runs in zip(*(outcome.stages for outcome in outcomes), strict=True):
+        step = runs[0][0]
+        derived = [output.params for _, output in runs if output.params] or [{}]
+        agreed = {name: value for name, value in derived[0].items() if all(d.get(name) == value for d in derived)}
+        stages.append({"algo": step.algo, "params": step.params | agreed})
+    return stages
+
+
+def _warnings(record: Record, outcomes: Mapping[int, ChannelOutcome], truth: Record | None) -> list[str]:
+    """Each message once, after the names of the channels that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for index, outcome in sorted(outcomes.items()):
+        messages = [message for _, output in outcome.stages for message in output.warnings]
+        if harm := distortion_found(outcome.metrics):
+            messages.append(f"These settings distorted the ECG: {harm}. {_gentler(outcome)}")
+        if truth and "prd" not in outcome.metrics:
+            messages.append(f"The truth {truth.name} has no channel of this name, so there is no SNR.")
+        for message in dict.fromkeys(messages):
+            concerned.setdefault(message, []).append(record.channels[index].name)
+    return [f"{', '.join(names)}: {message}" for message, names in concerned.items()]
+
+
+def _gentler(outcome: ChannelOutcome) -> str:
+    remedies = {
+        "lambda": "a --lambda nearer 1",
+        "mu": "a smaller --mu",
+        "mu_max": "a smaller --mu-max",
+        "bandwidth": "a smaller --bandwidth",
+        "quality": "a higher --quality",
+    }
+    options = [remedy for name, remedy in remedies.items() if any(name in step.params for step, _ in outcome.stages)]
+    return f"Try {', '.join(options)}, or --algo auto." if options else "Check the result with --plot."
