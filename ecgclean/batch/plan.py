@@ -73,7 +73,8 @@ def plan_run(inputs: Sequence[Input], output: Path | None, out_dir: Path | None,
         for file in (*entry.target.main_files, entry.target.report):
             if real(file) in readers:
                 raise OutputError(
-                    f"The result of {entry.given.spec} would overwrite the input {file}. Choose another -o or --out-dir."
+                    f"The result of {entry.given.spec} would overwrite the input {file}. "
+                    "Choose another -o or --out-dir."
                 )
             if (other := writers.setdefault(real(file), entry.given.spec)) != entry.given.spec:
                 fix = (
