@@ -1,1 +1,55 @@
-"""Remove noise from ECG recordings without harming the signal."""
+"""Remove noise from ECG recordings without harming the signal.
+
+Only the names in `__all__` are public. They load at first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ecgclean.version import __version__
+
+if TYPE_CHECKING:
+    from ecgclean.api import denoise, estimate_line, read, write
+    from ecgclean.api_ranking import compare, sweep
+    from ecgclean.blind.line import Line
+    from ecgclean.errors import DivergenceError, EcgcleanError, InputError, OutputError, UsageError
+    from ecgclean.filters.ekrls import EKRLS
+    from ecgclean.filters.grad_lms import GradLMS
+    from ecgclean.filters.lms import LMS
+    from ecgclean.filters.nlms import NLMS
+    from ecgclean.filters.rls import RLS
+    from ecgclean.filters.vss_lms import VSSLMS
+    from ecgclean.pipeline import Result
+    from ecgclean.record import Channel, Record
+
+__all__ = [
+    "EKRLS", "LMS", "NLMS", "RLS", "VSSLMS", "Channel", "DivergenceError", "EcgcleanError", "GradLMS", "InputError",
+    "Line", "OutputError", "Record", "Result", "UsageError", "__version__", "compare", "denoise", "estimate_line",
+    "read", "sweep", "write",
+]  # fmt: skip
+
+_NAMES_BY_MODULE = {
+    "api": ("denoise", "estimate_line", "read", "write"),
+    "api_ranking": ("compare", "sweep"),
+    "blind.line": ("Line",),
+    "errors": ("DivergenceError", "EcgcleanError", "InputError", "OutputError", "UsageError"),
+    "filters.ekrls": ("EKRLS",),
+    "filters.grad_lms": ("GradLMS",),
+    "filters.lms": ("LMS",),
+    "filters.nlms": ("NLMS",),
+    "filters.rls": ("RLS",),
+    "filters.vss_lms": ("VSSLMS",),
+    "pipeline": ("Result",),
+    "record": ("Channel", "Record"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"ecgclean.{module}"), name)
+    raise AttributeError(f"module 'ecgclean' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

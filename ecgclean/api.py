@@ -1,4 +1,4 @@
-"""The functions behind `ecgclean.denoise`, `estimate_line` and `write`."""
+"""The functions behind `ecgclean.read`, `denoise`, `estimate_line` and `write`."""
 
 from __future__ import annotations
 
@@ -27,6 +27,22 @@ Signal = Record | str | os.PathLike[str] | ArrayLike
 ChannelChoice = str | int | Sequence[str | int] | None
 
 _GIVEN_REFERENCE = "(given in Python)"
+
+
+def read(
+    path: str | os.PathLike[str], *, fs: float | None = None, start: float | None = None, stop: float | None = None
+) -> Record:
+    """Open a WFDB record, a text table, an EDF file or "pn:DATABASE/RECORD", from `start` to `stop` seconds.
+
+    `fs` is the rate in Hz of a file that does not state it.
+    """
+    _check_rate(fs)
+    for name, time in (("start", start), ("stop", stop)):
+        if time is not None and not (isinstance(time, Real) and 0 <= time < math.inf):
+            raise UsageError(f"{name} is {time!r}; it must be a time in seconds, 0 or more.")
+    if stop is not None and stop <= (start or 0):
+        raise UsageError(f"stop ({stop:g} s) is not after start ({start or 0:g} s). Give a later stop.")
+    return io.read(os.fspath(path), fs=fs, start=start, stop=stop)
 
 
 def denoise(
@@ -94,9 +110,13 @@ def write(
     return files
 
 
-def as_record(signal: Signal, fs: float | None) -> Record:
+def _check_rate(fs: float | None) -> None:
     if fs is not None and not (isinstance(fs, Real) and 0 < fs < math.inf):
         raise UsageError(f"fs is {fs!r}; it must be the sampling rate in Hz, above 0.")
+
+
+def as_record(signal: Signal, fs: float | None) -> Record:
+    _check_rate(fs)
     if isinstance(signal, str | os.PathLike):
         return io.read(os.fspath(signal), fs=fs)
     if isinstance(signal, Record):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -65,7 +67,7 @@ class Denoiser(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        pairs = list(zip(WIDTHS[:-1], WIDTHS[1:], strict=True))
+        pairs = list(pairwise(WIDTHS))
         self.stem = Conv(PATCH, WIDTHS[0], 5)
         self.encoders = nn.ModuleList(Block(width) for width in WIDTHS[:-1])
         self.downs = nn.ModuleList(nn.Linear(2 * fine, coarse) for fine, coarse in pairs)

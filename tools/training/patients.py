@@ -22,7 +22,7 @@ _AROUND_BEAT = np.arange(-110, 200)
 _AROUND_BEAT_S = _AROUND_BEAT / RATE_HZ
 _ODD_BEAT_WEIGHT = 2.5
 _LEAST_NATIVE_SNR_DB = (14, 23)
-_DRAWS = 8
+_EASING_DB = 0.3
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,11 @@ def invent_patient(corpus: Corpus, rng: np.random.Generator) -> Patient:
     source = rng.choice(("holter", "resting", "simulated"), p=(0.6, 0.28, 0.12))
     # Noise in the truth would teach the network to keep noise.
     least_snr_db = rng.uniform(*_LEAST_NATIVE_SNR_DB)
-    for _ in range(_DRAWS):
+    while True:
         stretch, x = _draw_lead(source, corpus, rng)
         if source == "simulated" or _native_snr_db(x, stretch) > least_snr_db:
             break
+        least_snr_db -= _EASING_DB
     x = (x - np.median(x[::7])) / (np.quantile(abs(x[::3] - np.median(x[::7])), 0.995) + 1e-9)
     if source == "simulated" and rng.random() < 0.5:
         x += log_uniform(rng, 0.001, 0.006) * rng.standard_normal(len(x))
