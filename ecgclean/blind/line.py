@@ -1,0 +1,161 @@
+"""Find mains interference: its presence, frequency, drift, size and harmonics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ecgclean.blind.line_search import Course, Peak, find_course, measure_peak
+from ecgclean.blind.line_spectra import Spectra, alias, take_spectra
+from ecgclean.samples import Samples
+from ecgclean.stage import Trace
+
+_NOMINAL_HZ = (50.0, 60.0)
+_SHORTEST_S = 0.5
+_FEWEST_SAMPLES = 32
+_LOWEST_APPARENT_HZ = 4.0  # below this a line cannot be told from the ECG's own rhythm
+_HIGHEST_ORDER = 40
+_HIGHEST_ALIASED_ORDER = 9
+_SAME_PEAK_HZ = 0.3
+_BLANKED_SEGMENTS = 48
+
+
+@dataclass(frozen=True)
+class Harmonic:
+    """One multiple of the mains frequency; `order` 1 is the fundamental. The other fields are as in `Line`."""
+
+    order: int
+    frequency_hz: float
+    apparent_hz: float
+    amplitude: float
+    level_db: float
+
+
+@dataclass(frozen=True)
+class Line:
+    """The mains in one lead. Where none is `detected`, the numbers are None and `harmonics` is empty.
+
+    Attributes:
+        detected: Whether a mains peak stands out from the spectrum around it.
+        frequency_hz: The mean frequency of the supply.
+        apparent_hz: Where that frequency appears in the samples; lower if it is above half the sampling rate.
+        nominal_hz: 50 or 60, or the frequency that the search was told to look near.
+        drift_hz: The span of the frequency over time, from its 5th to its 95th percentile.
+        amplitude: The fundamental's peak amplitude in the lead's units, as a root mean square over time.
+        level_db: The height of the fundamental's peak over the spectrum around it.
+        harmonics: Each multiple that was found, lowest first, with the fundamental unless that was filtered out.
+        track: The frequency over time, as the arrays `times_s` and `values`.
+    """
+
+    detected: bool = False
+    frequency_hz: float | None = None
+    apparent_hz: float | None = None
+    nominal_hz: float | None = None
+    drift_hz: float | None = None
+    amplitude: float | None = None
+    level_db: float | None = None
+    harmonics: tuple[Harmonic, ...] = ()
+    track: Trace | None = field(default=None, repr=False, compare=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The `line` entry of a JSON report: every field but `track`."""
+        numbers = {name: value for name, value in vars(self).items() if name != "track"}
+        return numbers | {"harmonics": [asdict(harmonic) for harmonic in self.harmonics]}
+
+    def apparent_frequencies(self) -> list[float]:
+        """Where each of `harmonics` appears in the samples, in Hz."""
+        return [harmonic.apparent_hz for harmonic in self.harmonics]
+
+
+def find_lines(leads: Sequence[Samples], fs: float, near_hz: float | None = None) -> list[Line]:
+    """The mains in each of several leads recorded together, near 50 or 60 Hz or else near `near_hz`."""
+    nominals = [hz for hz in ((near_hz,) if near_hz else _NOMINAL_HZ) if _is_visible(hz, fs)]
+    if not nominals or not leads or len(leads[0]) < max(_FEWEST_SAMPLES, _SHORTEST_S * fs):
+        return [Line() for _ in leads]
+    lines, courses = zip(*(_search(lead, fs, nominals) for lead in leads), strict=True)
+    clearest = max(filter(None, courses), key=lambda course: course.strength, default=None)
+    if clearest is None:
+        return list(lines)
+    # One supply feeds all leads, and a weak peak is easier to confirm at a known frequency than to find.
+    return [line if line.detected else _confirm(lead, fs, clearest) for lead, line in zip(leads, lines, strict=True)]
+
+
+def _is_visible(frequency_hz: float, fs: float) -> bool:
+    """Whether the line lies clear of the ECG's rhythm, at a rate that is not far too low to show it."""
+    return bool(alias(frequency_hz, fs) >= _LOWEST_APPARENT_HZ and fs >= 40)
+
+
+def _search(lead: Samples, fs: float, nominals: Sequence[float]) -> tuple[Line, Course | None]:
+    plain = take_spectra(lead, fs)
+    if not len(plain.starts):
+        return Line(), None
+    spectra, course = plain, _clearest(plain, nominals, [1])
+    if course is None:
+        spectra = take_spectra(lead, fs, blank_beats=True, most=_BLANKED_SEGMENTS)
+        course = _clearest(spectra, nominals, [1])
+    if course is None:  # A recorder's own notch leaves the harmonics.
+        spectra, course = plain, _clearest(plain, nominals, [2, 3])
+    line = _describe(spectra, course) if course else Line()
+    return line, course if line.detected else None
+
+
+def _clearest(spectra: Spectra, nominals: Sequence[float], orders: Sequence[int]) -> Course | None:
+    courses = [
+        find_course(spectra, nominal, order)
+        for nominal in nominals
+        for order in orders
+        if len(spectra.starts) and (order == 1 or order * nominal < 0.48 * spectra.fs)
+    ]
+    return max(filter(None, courses), key=lambda course: course.strength, default=None)
+
+
+def _confirm(lead: Samples, fs: float, course: Course) -> Line:
+    spectra = take_spectra(lead, fs, blank_beats=True, most=_BLANKED_SEGMENTS)
+    return _describe(spectra, course) if len(spectra.starts) else Line()
+
+
+def _describe(spectra: Spectra, course: Course) -> Line:
+    low_hz, high_hz = np.percentile(course.frequency_hz, [5, 95])
+    frequency_hz = float(course.frequency_hz.mean())
+    peaks = _peaks(spectra, course, frequency_hz)
+    harmonics = tuple(
+        Harmonic(
+            peak.order,
+            peak.order * frequency_hz,
+            float(alias(peak.order * frequency_hz, spectra.fs)),
+            peak.amplitude,
+            peak.level_db,
+        )
+        for peak in peaks
+        if peak.significant
+    )
+    if not harmonics or harmonics[0].order > 3:
+        return Line()
+    return Line(
+        detected=True,
+        frequency_hz=frequency_hz,
+        apparent_hz=float(alias(frequency_hz, spectra.fs)),
+        nominal_hz=course.nominal_hz,
+        drift_hz=float(high_hz - low_hz),
+        amplitude=peaks[0].amplitude,
+        level_db=peaks[0].level_db,
+        harmonics=harmonics,
+        track=Trace(course.times_s, course.frequency_hz),
+    )
+
+
+def _peaks(spectra: Spectra, course: Course, frequency_hz: float) -> list[Peak]:
+    """The fundamental and each multiple that could be seen. Of two that alias to one place, the lower gets the peak."""
+    highest = max(_HIGHEST_ALIASED_ORDER, min(_HIGHEST_ORDER, int(spectra.fs / 2 / frequency_hz)))
+    orders = range(1, highest + 1)
+    apparent_hz = alias(np.array(orders) * frequency_hz, spectra.fs)
+    same_hz = max(_SAME_PEAK_HZ, 2 * spectra.bin_hz)
+    peaks: list[Peak] = []
+    for order, hz in zip(orders, apparent_hz, strict=True):
+        taken = any(peak.significant and abs(apparent_hz[peak.order - 1] - hz) < same_hz for peak in peaks)
+        if order == 1 or (hz >= _LOWEST_APPARENT_HZ and not taken):
+            peaks.append(measure_peak(spectra, course, order, orders))
+    return peaks

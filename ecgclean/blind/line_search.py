@@ -1,0 +1,121 @@
+"""Follow a mains peak through a lead's spectra, and measure its harmonics along that course."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgclean.blind.line_spectra import IntArray, Spectra, alias, chance_level, noise_floor, peak_offset
+from ecgclean.samples import FloatArray
+
+SEARCH_HZ = 1.5
+
+_SURPRISE = 10.0  # noise passes a test with a chance below exp(-_SURPRISE)
+_POOLING = 4
+_FOLLOW_HZ = 0.3
+
+
+@dataclass(frozen=True)
+class Course:
+    """The fundamental's frequency in the segments that show mains."""
+
+    nominal_hz: float
+    times_s: FloatArray
+    frequency_hz: FloatArray
+    strength: float  # the peak's height over the noise floor, averaged over all segments
+    share: float  # of the segments
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One harmonic along a course."""
+
+    order: int
+    amplitude: float
+    level_db: float
+    significant: bool
+
+
+def find_course(spectra: Spectra, nominal_hz: float, order: int = 1) -> Course | None:
+    """Look for a peak near one harmonic in single segments, then in ever longer runs of those still without one."""
+    count = len(spectra.starts)
+    search = math.ceil(min(SEARCH_HZ, 0.1 * nominal_hz) / spectra.bin_hz)
+    reach = search + spectra.flank_bins
+    bins = round(order * nominal_hz / spectra.bin_hz) + np.arange(-reach, reach + 1)
+    folded = spectra.fold(bins)
+    power = spectra.power[:, folded]
+    level = power / noise_floor(power)[:, None]
+
+    position = np.full(count, np.nan)
+    height = np.zeros(count)
+    run = 1
+    while np.isnan(position).any():
+        edges = np.linspace(0, count, max(1, count // run) + 1).astype(np.intp)
+        pending = np.isnan(position)
+        members = np.add.reduceat(pending, edges[:-1], dtype=np.intp)
+        pooled = np.add.reduceat(level * pending[:, None], edges[:-1]) / np.maximum(members, 1)[:, None]
+        tests = (2 * search + 1) * len(members)
+        needed = np.array([_needed(spectra, n, _SURPRISE + math.log(tests)) for n in range(members.max() + 1)])[members]
+        found, at, top = _peaks(spectra, pooled, folded, search, needed, 4.0 if run == 1 else 2.5)
+        group = np.repeat(np.arange(len(members)), np.diff(edges))
+        newly = pending & found[group]
+        position[newly], height[newly] = at[group[newly]], top[group[newly]]
+        if len(members) == 1:
+            break
+        run *= _POOLING
+
+    seen = np.isfinite(position)
+    if not seen.any():
+        return None
+    frequency_hz = (bins[0] + position[seen]) * spectra.bin_hz
+    mirror_hz = round(2 * order * nominal_hz / spectra.fs) * spectra.fs / 2
+    if abs(mirror_hz - order * nominal_hz) < SEARCH_HZ:  # Both sides look alike: keep to the nominal one.
+        frequency_hz = mirror_hz + np.abs(frequency_hz - mirror_hz) * (1 if order * nominal_hz > mirror_hz else -1)
+    return Course(nominal_hz, spectra.times_s[seen], frequency_hz / order, float(height.mean()), float(seen.mean()))
+
+
+def _needed(spectra: Spectra, segments: int, surprise: float) -> float:
+    # Rounding the count down to a power of two keeps the table of levels small.
+    return chance_level(spectra.independent(1 << (segments.bit_length() - 1)), surprise) if segments else math.inf
+
+
+def _peaks(
+    spectra: Spectra, level: FloatArray, folded: IntArray, search: int, needed: FloatArray, prominence: float
+) -> tuple[np.ndarray, FloatArray, FloatArray]:
+    """For each row: whether its middle holds a peak, where, and how high.
+
+    A steady heart or a pacemaker makes a comb of peaks, so a peak must also tower over the highest of its neighbours.
+    """
+    rows = np.arange(len(level))
+    first = level.shape[1] // 2 - search
+    at = first + level[:, first : first + 2 * search + 1].argmax(axis=1)
+    top = level[rows, at]
+    flanks = np.abs(folded - folded[at, None]) > spectra.peak_bins
+    found = (top > needed) & (top > prominence * (level * flanks).max(axis=1))
+    return found, at + peak_offset(level[rows, at - 1] - 1, top - 1, level[rows, at + 1] - 1), top
+
+
+def measure_peak(spectra: Spectra, course: Course, order: int, known_orders: Sequence[int] = ()) -> Peak:
+    """Average the spectra about one harmonic, each shifted by the course, and test the peak there."""
+    rows = np.unique(np.searchsorted(spectra.times_s, course.times_s - 1e-9).clip(max=len(spectra.starts) - 1))
+    frequency_hz = np.interp(spectra.times_s[rows], course.times_s, course.frequency_hz)
+    mean_hz = float(frequency_hz.mean())
+    reach, width = spectra.flank_bins, spectra.peak_bins
+    power = spectra.around(rows, np.rint(order * frequency_hz / spectra.bin_hz).astype(np.intp), reach)
+    floor = noise_floor(power)
+    level = (power / floor[:, None]).mean(axis=0)
+
+    apparent_hz = alias(order * mean_hz + np.arange(-reach, reach + 1) * spectra.bin_hz, spectra.fs)
+    lines_hz = alias(np.array([order, *known_orders]) * mean_hz, spectra.fs)
+    flanks = np.abs(apparent_hz - lines_hz[:, None]).min(axis=0) > (width + 0.5) * spectra.bin_hz
+    slack = max(1, min(width, round(min(0.05 * order, _FOLLOW_HZ) / spectra.bin_hz)))
+    top = float(level[reach - slack : reach + slack + 1].max())
+    needed = chance_level(spectra.independent(len(rows)), _SURPRISE)
+    significant = top > needed and top > 1.5 * level[flanks].max(initial=0)
+
+    width = max(2, slack + 1)
+    excess = power[:, reach - width : reach + width + 1].sum(axis=1) - (2 * width + 1) * floor
+    return Peak(order, spectra.amplitude(rows, excess, order * mean_hz), 10 * math.log10(max(top, 1e-3)), significant)

@@ -1,0 +1,157 @@
+"""Short-time spectra of one lead, and the test for a narrow peak in them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecgclean.samples import FloatArray, Samples
+
+IntArray = NDArray[np.intp]
+
+_SEGMENT_S = 8.0
+_SHORTEST_SEGMENT_S = 4.0
+_OVERLAPPED_SEGMENTS = 24
+_MOST_SAMPLES = 1 << 22
+_FEWEST_SAMPLED_SEGMENTS = 256
+_BATCH_SAMPLES = 1 << 15
+_BLANKING_BLOCK_S = 0.02
+_FLANK_HZ = 8.0  # holds several harmonics of the fastest heart on each side
+_PEAK_HZ = 0.6
+_HANN_NOISE_BINS = 1.5
+
+
+def alias(frequency_hz: ArrayLike, fs: float) -> FloatArray:
+    """Where a frequency appears, between 0 and fs / 2."""
+    return np.asarray(np.abs((np.asarray(frequency_hz) + fs / 2) % fs - fs / 2))
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Power spectra of segments of the lead's first difference, which is far whiter than the lead."""
+
+    fs: float
+    size: int
+    starts: IntArray
+    power: NDArray[np.float32]  # (segments, bins); a sinusoid of amplitude `unit` peaks at 1
+    unit: FloatArray  # (segments,)
+
+    @property
+    def bin_hz(self) -> float:
+        return self.fs / self.size
+
+    @property
+    def times_s(self) -> FloatArray:
+        return (self.starts + self.size / 2) / self.fs
+
+    @property
+    def peak_bins(self) -> int:
+        """How far to each side a mains peak reaches."""
+        return max(2, round(_PEAK_HZ / self.bin_hz))
+
+    @property
+    def flank_bins(self) -> int:
+        return max(2 * self.peak_bins + 2, round(_FLANK_HZ / self.bin_hz))
+
+    def independent(self, segments: int) -> float:
+        """What a run of overlapping segments is worth in independent ones."""
+        hop = (self.starts[-1] - self.starts[0]) / max(1, len(self.starts) - 1)
+        return 1 + (segments - 1) * min(1.0, 1.8 * float(hop) / self.size)
+
+    def fold(self, bins: IntArray) -> IntArray:
+        """Bins above half the rate, moved to where they appear."""
+        return np.abs((bins + self.size // 2) % self.size - self.size // 2)
+
+    def around(self, rows: IntArray, centres: IntArray, reach: int) -> FloatArray:
+        """(rows, 2 * reach + 1) powers about each row's centre bin."""
+        return self.power[rows[:, None], self.fold(centres[:, None] + np.arange(-reach, reach + 1))].astype(float)
+
+    def amplitude(self, rows: IntArray, summed_power: FloatArray, frequency_hz: float) -> float:
+        """The root-mean-square amplitude in the lead of a sinusoid, from the summed bins of its peak in each row."""
+        mean_square = max(0.0, float(np.mean(summed_power * self.unit[rows] ** 2))) / _HANN_NOISE_BINS
+        if alias(frequency_hz, self.fs) > self.fs / 2 - 1.5 * self.bin_hz:
+            mean_square /= 2  # The peak and its mirror image were both counted.
+        return math.sqrt(mean_square) / abs(2 * math.sin(math.pi * frequency_hz / self.fs))
+
+
+def take_spectra(lead: Samples, fs: float, blank_beats: bool = False, most: int | None = None) -> Spectra:
+    """Spectra that cover the lead, or that sample it evenly if it is very long. Empty segments are left out."""
+    length = len(lead) - 1
+    size = 2 ** round(math.log2(_SEGMENT_S * fs))
+    if length < 2 * size:
+        size = min(size, length, max(round(_SHORTEST_SEGMENT_S * fs), length // 2)) // 2 * 2
+    count = max(math.ceil(length / size), min(_OVERLAPPED_SEGMENTS, math.ceil(4 * (length - size - 1) / size) + 1))
+    count = min(count, most or max(_FEWEST_SAMPLED_SEGMENTS, _MOST_SAMPLES // size))
+    starts = np.linspace(0, length - size, count).astype(np.intp)
+    window = np.hanning(size + 1)[:-1].astype(np.float32)
+    power, unit = np.empty((count, size // 2 + 1), np.float32), np.empty(count)
+    batch = max(1, _BATCH_SAMPLES // size)
+    for first in range(0, count, batch):
+        rows = slice(first, first + batch)
+        slopes, unit[rows], weights = _slopes(lead, starts[rows], size)
+        if blank_beats:
+            weights = weights * _quietness(slopes, fs)
+        weights = weights * window
+        gain = 2 / np.maximum(weights.sum(axis=-1, keepdims=True), 1)
+        unit[rows] *= gain[..., 0] < 40 / size  # nine tenths are missing
+        spectrum = np.fft.rfft(slopes * (weights * gain))
+        power[rows] = spectrum.real**2 + spectrum.imag**2
+    used = unit > 0
+    return Spectra(fs, size, starts[used], power if used.all() else power[used], unit[used])
+
+
+def _slopes(lead: Samples, starts: IntArray, size: int) -> tuple[NDArray[np.float32], FloatArray, NDArray[np.float32]]:
+    """Each segment's differences over their largest, that largest, and 1 where they exist."""
+    slopes = np.empty((len(starts), size))
+    with np.errstate(invalid="ignore"):
+        for row, start in zip(slopes, starts.tolist(), strict=True):
+            values = lead[start : start + size + 1]
+            np.subtract(values[1:], values[:-1], out=row)
+    largest = np.abs(slopes).max(axis=1)
+    present = np.ones(size, np.float32)
+    if not np.isfinite(largest).all():
+        present = np.isfinite(slopes).astype(np.float32)
+        slopes[present == 0] = 0
+        largest = np.abs(slopes).max(axis=1)
+    slopes *= 1 / np.where(largest > 1e-300, largest, 1)[:, None]
+    return slopes.astype(np.float32), largest, present
+
+
+def _quietness(slopes: NDArray[np.float32], fs: float) -> NDArray[np.float32]:
+    """Weights that are 1 between beats and fall with the power of QRS complexes, spikes and bursts."""
+    block = max(2, round(_BLANKING_BLOCK_S * fs))
+    size = slopes.shape[1]
+    power = np.add.reduceat(slopes**2, np.arange(0, size, block), axis=1)
+    padded = np.pad(power, ((0, 0), (1, 1)), mode="edge")
+    power = padded[:, :-2] + power + padded[:, 2:]
+    usual = 2 * median(power)[:, None] + 1e-12
+    return np.repeat(usual / np.maximum(power, usual), block, axis=1)[:, :size].astype(np.float32)
+
+
+def median(values: NDArray[np.floating]) -> FloatArray:
+    """The upper median along the last axis, several times quicker than NumPy's."""
+    return np.asarray(np.sort(values)[..., values.shape[-1] // 2], dtype=float)
+
+
+def noise_floor(power: FloatArray) -> FloatArray:
+    """The mean of exponentially distributed bins, unmoved by a few peaks. Rounding error counts as noise."""
+    return np.maximum(median(power) / math.log(2), 1e-13)
+
+
+@cache
+def chance_level(averaged: float, surprise: float) -> float:
+    """The level that a mean of so many unit-mean noise bins passes with a chance below exp(-surprise)."""
+    level = 2 + 2 * surprise / averaged
+    for _ in range(20):  # Chernoff's bound for the gamma distribution
+        level = 1 + surprise / averaged + math.log(level)
+    return level
+
+
+def peak_offset(below: FloatArray, peak: FloatArray, above: FloatArray) -> FloatArray:
+    """How many bins a sinusoid lies above its highest bin, from three powers under a Hann window."""
+    below, peak, above = (np.sqrt(np.maximum(power, 1e-30)) for power in (below, peak, above))
+    return 2 * (above - below) / (below + 2 * peak + above)

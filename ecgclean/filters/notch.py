@@ -1,0 +1,18 @@
+"""A fixed second-order notch, run forward and backward."""
+
+from __future__ import annotations
+
+from ecgclean.params import LINE, Param
+from ecgclean.stage import Algorithm, LeadOutput, Params, StageInput
+
+QUALITY = Param("quality", float, "The notch's frequency over its width.", default=30.0, low=1, high=1000)
+HARMONICS = Param("harmonics", int, "Cancel each multiple of the mains up to this one.", default=1, low=1, high=50)
+
+
+def _run(given: StageInput, params: Params) -> list[LeadOutput]:
+    from ecgclean.blind.mains_notch import notch_leads
+
+    return notch_leads(given, params["line"], params["quality"], params["harmonics"])
+
+
+ALGORITHM = Algorithm("notch", "A fixed notch at the mains, with no phase shift.", (LINE, QUALITY, HARMONICS), _run)
