@@ -1,0 +1,101 @@
+"""What the adaptive filter classes share: checked input, the delay line, and gaps."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+from ecgclean.errors import DivergenceError, InputError, UsageError
+from ecgclean.lazy import np
+from ecgclean.params import Param
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from ecgclean.samples import FloatArray
+
+
+def checked(param: Param, value: object) -> Any:
+    """A constructor's argument, held to the same range as the flag."""
+    return param.parse(value, param.name)
+
+
+class AdaptiveFilter(ABC):
+    """A filter on the last `taps` samples of each reference. Weights and the delay line start at zero."""
+
+    _MOST_WEIGHTS = 1024
+
+    def __init__(self, taps: int) -> None:
+        self.taps = taps
+        # The first block tells how many references there are.
+        self._references = 0
+        self._delay_line = np.zeros(0)
+        # Oldest sample first, references interleaved, so that a regressor is one slice of the reference block.
+        self._weights = np.zeros(taps)
+
+    @property
+    def weights(self) -> FloatArray:
+        """A copy of the weights: those of each reference in turn, the newest sample's first."""
+        return self._weights.reshape(self.taps, -1)[::-1].T.flatten()
+
+    def process(self, d: ArrayLike, x: ArrayLike) -> FloatArray:
+        """The error `e = d − y` for the next block: `d` without what the reference `x` explains.
+
+        `d` is (samples,), and `x` is (samples,) or (samples, references). The estimate `y` is `d − e`.
+        NaN in `d` stays NaN; while the delay line holds NaN, `d` passes through. Neither changes the weights.
+        """
+        try:
+            desired, reference = np.asarray(d, dtype=np.float64), np.asarray(x, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"d and x are not arrays of numbers ({error}). Give numbers, with NaN in gaps.") from error
+        if desired.ndim != 1 or reference.ndim not in (1, 2) or len(reference) != len(desired):
+            raise InputError(
+                f"d has the shape {desired.shape} and x {reference.shape}. "
+                "Give d as (samples,), and x as (samples,) or (samples, references) of the same length."
+            )
+        errors = self._errors(desired, reference[:, None] if reference.ndim == 1 else reference)
+        if not self._is_finite():
+            raise DivergenceError(f"{type(self).__name__} diverged: its weights overflowed. Make it adapt more slowly.")
+        np.copyto(errors, desired, where=np.isnan(errors))
+        return errors
+
+    def _errors(self, d: FloatArray, x: FloatArray) -> FloatArray:
+        """Like `process` on (samples, references), but unchecked, and NaN wherever there is no estimate."""
+        errors = np.empty(len(d))
+        if not len(d):
+            return errors
+        if x.shape[1] != self._references or not self._references:
+            self._begin(x.shape[1])
+        line = np.concatenate([self._delay_line, x.reshape(-1)])
+        # numba would compile the kernel again for a read-only or strided array.
+        self._adapt(d if d.flags.carray else d.copy(), line, errors)
+        self._delay_line = line[len(line) - len(self._delay_line) :].copy()
+        return errors
+
+    def _begin(self, references: int) -> None:
+        if self._references or not references:
+            wanted = self._references or "at least 1"
+            raise InputError(f"x has {references} references; this filter needs {wanted}. Give each block the same.")
+        if references * self.taps > self._MOST_WEIGHTS:
+            raise UsageError(
+                f"{self.taps} taps on each of {references} references make {references * self.taps} weights; the limit "
+                f"is {self._MOST_WEIGHTS}. Use fewer taps, references or harmonics."
+            )
+        self._references = references
+        self._delay_line = np.zeros((self.taps - 1) * references)
+        self._weights = np.zeros(self.taps * references)
+
+    def _is_finite(self) -> bool:
+        return bool(np.isfinite(self._weights).all())
+
+    def _step(self) -> float | None:
+        """The step size now in force, for filters that have one."""
+        return None
+
+    @abstractmethod
+    def _adapt(self, d: FloatArray, line: FloatArray, errors: FloatArray) -> None:
+        """Fill `errors`. The regressor of sample n begins at `line[n * references]`."""
+
+    @abstractmethod
+    def _retune(self, fresh: Any) -> None:
+        """Take over the settings of `fresh`, a filter of the same class, and keep what has been learnt."""

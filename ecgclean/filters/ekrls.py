@@ -1,0 +1,119 @@
+"""Extended RLS, for a noise path that drifts: w ← α w + k e, and P gains β q I each sample."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from ecgclean.errors import UsageError
+from ecgclean.filters import rls
+from ecgclean.filters.adaptive import checked
+from ecgclean.filters.declaration import Design, Tuning, declare, given_or
+from ecgclean.filters.gaussian import Dictionary
+from ecgclean.params import Param
+from ecgclean.steps import flag_of
+
+if TYPE_CHECKING:
+    from ecgclean.filters.conditions import Conditions
+    from ecgclean.samples import FloatArray
+    from ecgclean.stage import Params
+
+_DICTIONARY_SIZE = 64
+
+ALPHA = Param("alpha", float, "Share of the weights kept from one sample to the next.", 1.0, 0, 1, low_open=True)
+BETA = Param("beta", float, "Weight of the drift model; 0 gives RLS.", 0.01, low=0)
+Q = Param("q", float, "Variance of the weights' drift. Default: from the rate and the reference.", low=0)
+KERNEL = Param("kernel", str, "gaussian learns a nonlinear noise path.", "linear", words=("linear", "gaussian"))
+KERNEL_WIDTH = Param(
+    "kernel_width",
+    float,
+    "The Gaussian's σ in the reference's units. Default: from the reference.",
+    low=0,
+    low_open=True,
+)
+DICTIONARY = Param("dictionary", int, f"Most Gaussian kernels kept. Default: {_DICTIONARY_SIZE}.", low=1, high=512)
+
+_GAUSSIAN_TAPS = 2
+_GAUSSIAN_DELTA = 0.1
+_WIDTH_PER_RMS = 1.0
+# A live stream starts the dictionary afresh once its kernels prove this many times too wide or too narrow.
+_WIDTH_TOLERANCE = 2.0
+
+
+class EKRLS(rls.RLS):
+    """RLS for weights that follow `w = alpha * w + drift`. With `alpha=1` and `beta=0` it is RLS.
+
+    `kernel="gaussian"` tracks in the feature space of `exp(-|x - x'|² / (2 * kernel_width²))`, spanned by at most
+    `dictionary` regressors; `weights` are then coordinates in that space.
+    """
+
+    def __init__(
+        self,
+        taps: int,
+        lambda_: float,
+        alpha: float = 1.0,
+        beta: float = 0.0,
+        q: float = 0.0,
+        delta: float = 1e-3,
+        kernel: str = "linear",
+        kernel_width: float = 1.0,
+        dictionary: int = _DICTIONARY_SIZE,
+    ) -> None:
+        super().__init__(taps, lambda_, delta)
+        beta = checked(BETA, beta)
+        self._model = (self._model[0], checked(ALPHA, alpha), beta, beta * checked(Q, q), math.inf)
+        self._is_gaussian = checked(KERNEL, kernel) == "gaussian"
+        self._width: float = checked(KERNEL_WIDTH, kernel_width)
+        self._size: int = checked(DICTIONARY, dictionary)
+        self._dictionary: Dictionary | None = None
+
+    @property
+    def weights(self) -> FloatArray:
+        return self._dictionary.weights.copy() if self._dictionary else super().weights
+
+    def _adapt(self, d: FloatArray, line: FloatArray, errors: FloatArray) -> None:
+        if not self._is_gaussian:
+            return super()._adapt(d, line, errors)
+        if not self._dictionary:
+            self._dictionary = Dictionary(self._size, len(self._weights), self._width, self._delta)
+        self._dictionary.adapt(d, line, self._references, self._model, errors)
+
+    def _retune(self, fresh: EKRLS) -> None:  # type: ignore[override]
+        super()._retune(fresh)
+        if not 1 / _WIDTH_TOLERANCE < fresh._width / self._width < _WIDTH_TOLERANCE:
+            self._width, self._dictionary = fresh._width, None
+
+
+def _tune(conditions: Conditions, params: Params) -> Tuning:
+    gaussian = params["kernel"] == "gaussian"
+    taps = params["taps"] or (_GAUSSIAN_TAPS if gaussian else rls.default_taps(conditions))
+    beta, rate = params["beta"], 1 / conditions.memory()
+    # Forgetting and drift share the work. A Kalman filter's steady gain g obeys g² = g (1 − λ) + β q power / (1 + β).
+    forgetting = given_or(params, "lambda", 1 - rate / 2 if beta else 1 - rate)
+    power = 1.0 if gaussian else conditions.power / conditions.references
+    derived = {
+        "taps": taps,
+        "lambda": forgetting,
+        "q": given_or(params, "q", rate**2 / 2 * (1 + beta) / (beta * power) if beta else 0.0),
+        "delta": given_or(params, "delta", _GAUSSIAN_DELTA if gaussian else rls.default_delta(conditions)),
+    }
+    if gaussian:
+        derived["kernel_width"] = given_or(params, "kernel_width", _WIDTH_PER_RMS * math.sqrt(taps * conditions.power))
+        derived["dictionary"] = given_or(params, "dictionary", _DICTIONARY_SIZE)
+    others = {name: value for name, value in derived.items() if name != "lambda"}
+    filter = EKRLS(lambda_=forgetting, alpha=params["alpha"], beta=beta, kernel=params["kernel"], **others)
+    return rls.memory_tuning(filter, derived, conditions, "--q and --delta")
+
+
+def _check(params: Params) -> None:
+    for name in ("kernel_width", "dictionary"):
+        if params[name] is not None and params["kernel"] != "gaussian":
+            raise UsageError(f"{flag_of(name)} applies to the Gaussian kernel. Add --kernel gaussian, or leave it out.")
+
+
+ALGORITHM = declare(
+    Design("ekrls", _tune),
+    "Extended RLS for a drifting noise path; with a Gaussian kernel, a nonlinear one.",
+    (rls.TAPS, rls.LAMBDA, rls.DELTA, ALPHA, BETA, Q, KERNEL, KERNEL_WIDTH, DICTIONARY),
+    _check,
+)

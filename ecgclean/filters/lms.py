@@ -1,0 +1,54 @@
+"""Least mean squares: w += μ e x."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ecgclean import jit
+from ecgclean.filters.adaptive import AdaptiveFilter, checked
+from ecgclean.filters.declaration import MU, TAPS, Design, Tuning, declare, given_or, step_tuning
+
+if TYPE_CHECKING:
+    from ecgclean.filters.conditions import Conditions
+    from ecgclean.samples import FloatArray
+    from ecgclean.stage import Params
+
+
+@jit.vector_kernel
+def _lms(d: FloatArray, line: FloatArray, stride: int, w: FloatArray, mu: float, errors: FloatArray) -> None:
+    for n in range(len(d)):
+        x = line[n * stride :]
+        y = 0.0
+        for i in range(len(w)):
+            y += w[i] * x[i]
+        e = errors[n] = d[n] - y
+        if e == e:
+            for i in range(len(w)):
+                w[i] += mu * e * x[i]
+
+
+class LMS(AdaptiveFilter):
+    """`w += mu * e * x`, with `mu` as in padasip and MATLAB."""
+
+    def __init__(self, taps: int, mu: float) -> None:
+        super().__init__(checked(TAPS, taps))
+        self._mu: float = checked(MU, mu)
+
+    def _adapt(self, d: FloatArray, line: FloatArray, errors: FloatArray) -> None:
+        _lms(d, line, self._references, self._weights, self._mu, errors)
+
+    def _step(self) -> float:
+        return self._mu
+
+    def _retune(self, fresh: LMS) -> None:
+        self._mu = fresh._mu
+
+
+def _tune(conditions: Conditions, params: Params) -> Tuning:
+    taps = params["taps"] or conditions.gradient_taps()
+    mu = given_or(params, "mu", conditions.step(taps))
+    bound, safe = conditions.stability_bound(taps), conditions.safe_step(taps)
+    return step_tuning(LMS(taps, mu), {"taps": taps, "mu": mu}, "mu", bound, safe)
+
+
+ALGORITHM = declare(Design("lms", _tune), "Least mean squares.", (TAPS, MU))

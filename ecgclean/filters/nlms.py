@@ -1,0 +1,72 @@
+"""Normalised least mean squares: w += μ e x / (ψ + ‖x‖²)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ecgclean import jit
+from ecgclean.filters.adaptive import AdaptiveFilter, checked
+from ecgclean.filters.declaration import MU, TAPS, Design, Tuning, declare, given_or, step_tuning
+from ecgclean.params import Param
+
+if TYPE_CHECKING:
+    from ecgclean.filters.conditions import Conditions
+    from ecgclean.samples import FloatArray
+    from ecgclean.stage import Params
+
+EPS = Param("eps", float, "Added to the reference's energy. Default: from the reference.", low=0)
+
+_STABILITY_BOUND = 2.0
+_SAFE_STEP = 0.1
+# Shares of the mean energy. Where a recorded reference passes through zero, a small ψ lets the ECG throw the weights.
+_MAINS_EPS = 1e-3
+_RECORDED_EPS = 0.5
+
+
+@jit.vector_kernel
+def _nlms(
+    d: FloatArray, line: FloatArray, stride: int, w: FloatArray, mu: float, eps: float, errors: FloatArray
+) -> float:
+    step = 0.0
+    for n in range(len(d)):
+        x = line[n * stride :]
+        y = energy = 0.0
+        for i in range(len(w)):
+            y += w[i] * x[i]
+            energy += x[i] * x[i]
+        e = errors[n] = d[n] - y
+        if e == e and energy > 0:
+            step = mu / (eps + energy)
+            for i in range(len(w)):
+                w[i] += step * e * x[i]
+    return step
+
+
+class NLMS(AdaptiveFilter):
+    """`w += mu * e * x / (eps + x @ x)`, stable for `mu` below 2."""
+
+    def __init__(self, taps: int, mu: float, eps: float = 1e-3) -> None:
+        super().__init__(checked(TAPS, taps))
+        self._mu: float = checked(MU, mu)
+        self._eps: float = checked(EPS, eps)
+        self._last_step = 0.0
+
+    def _adapt(self, d: FloatArray, line: FloatArray, errors: FloatArray) -> None:
+        self._last_step = _nlms(d, line, self._references, self._weights, self._mu, self._eps, errors)
+
+    def _step(self) -> float:
+        return self._last_step
+
+    def _retune(self, fresh: NLMS) -> None:
+        self._eps = fresh._eps
+
+
+def _tune(conditions: Conditions, params: Params) -> Tuning:
+    taps = params["taps"] or conditions.gradient_taps()
+    share = _RECORDED_EPS if conditions.recorded else _MAINS_EPS
+    eps = given_or(params, "eps", share * taps * conditions.power)
+    mu = given_or(params, "mu", (1 + share) * conditions.normalised_step())
+    return step_tuning(NLMS(taps, mu, eps), {"taps": taps, "mu": mu, "eps": eps}, "mu", _STABILITY_BOUND, _SAFE_STEP)
+
+
+ALGORITHM = declare(Design("nlms", _tune), "LMS with the step divided by the reference's energy.", (TAPS, MU, EPS))

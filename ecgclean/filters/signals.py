@@ -1,0 +1,144 @@
+"""The signals that feed an adaptive filter: mains waves, and leads and recorded references without their offsets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgclean.samples import FloatArray, Samples, spans
+
+OFFSET_S = 10.0
+# A reference that holds one value this long has come off. Its level is no more than a constant to fit the ECG with.
+FLAT_S = 2.0
+
+_LEVEL_WINDOWS = 9
+_UNLIKE_POWER = 100.0
+_COSINE_POWER = 0.5
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`power` and `peak` are the mean square and the largest size of a signal less its `offset`."""
+
+    offset: float
+    power: float
+    peak: float
+
+
+def survey(samples: Samples, fs: float) -> Survey:
+    offset = _offset(samples, max(1, round(OFFSET_S * fs)))
+    energy, count, peak = 0.0, 0, 0.0
+    for start, stop in spans(len(samples)):
+        values = _present(samples[start:stop]) - offset
+        if len(values):
+            energy, count = energy + float(values @ values), count + len(values)
+            peak = max(peak, float(values.max()), -float(values.min()))
+    return Survey(offset, energy / max(count, 1), peak)
+
+
+def _offset(samples: Samples, wanted: int) -> float:
+    """The mean of the first `wanted` samples that are not missing."""
+    values = np.empty(0)
+    for start, stop in spans(len(samples), wanted):
+        values = np.concatenate([values, _present(samples[start:stop])])[:wanted]
+        if len(values) == wanted:
+            break
+    # Summing about the first value makes a flat signal exactly zero.
+    return float(values[0] + (values - values[0]).mean()) if len(values) else 0.0
+
+
+def _present(values: FloatArray) -> FloatArray:
+    return values if math.isfinite(values.sum()) else values[np.isfinite(values)]
+
+
+def robust_level(samples: Samples, fs: float) -> float:
+    """Half the range from the 1st to the 99th percentile, in the median of some stretches; 0 if all are flat."""
+    width = min(len(samples), max(1, round(OFFSET_S * fs)))
+    starts = np.linspace(0, len(samples) - width, min(_LEVEL_WINDOWS, len(samples) // width)).astype(int)
+    levels = []
+    for start in starts.tolist():
+        values = np.sort(_present(samples[start : start + width]))
+        edge = len(values) // 100
+        if len(values) and values[-1 - edge] > values[edge]:
+            levels.append(float(values[-1 - edge] - values[edge]) / 2)
+    return sorted(levels)[len(levels) // 2] if levels else 0.0
+
+
+def balancing_gains(powers: Sequence[float], beside_mains: bool) -> FloatArray:
+    """Gains that let references in unlike units share one step. Those of like size are left as they are."""
+    target = _COSINE_POWER if beside_mains else next((power for power in powers if power), 0.0)
+    alike = (
+        (lambda power: False) if beside_mains else (lambda power: 1 / _UNLIKE_POWER < power / target < _UNLIKE_POWER)
+    )
+    return np.array([1.0 if not power or alike(power) else math.sqrt(target / power) for power in powers])
+
+
+def mains_frequencies(line_hz: float, harmonics: int, fs: float) -> tuple[float, ...]:
+    """The fundamental, which may alias, and its multiples below half the sampling rate."""
+    return tuple(order * line_hz for order in range(1, harmonics + 1) if order == 1 or order * line_hz < fs / 2)
+
+
+def mains_waves(mains_hz: Sequence[float], fs: float, start: int, stop: int, quadrature: bool) -> list[FloatArray]:
+    """A unit cosine for each frequency, each followed by its sine if `quadrature`."""
+    lags = (0.0, 0.25) if quadrature else (0.0,)
+    return [_wave(hz / fs, lag, start, stop) for hz in mains_hz for lag in lags]
+
+
+@lru_cache(maxsize=16)  # A sweep asks for the same waves at every point.
+def _wave(cycles_per_sample: float, lag_cycles: float, start: int, stop: int) -> FloatArray:
+    cycles = np.arange(start, stop) * cycles_per_sample - lag_cycles
+    return np.cos(2 * np.pi * (cycles - np.rint(cycles)))
+
+
+def flat_samples(values: FloatArray, shortest: int) -> NDArray[np.bool_] | None:
+    """Which samples lie in a run of at least `shortest` equal values; None if none does."""
+    half = max(1, shortest // 2)
+    if not (values[: len(values) - half : half] == values[half::half]).any():
+        return None
+    lengths = np.diff(np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]])))
+    return np.repeat(lengths >= shortest, lengths) if lengths.max() >= shortest else None
+
+
+def silence(columns: FloatArray, flat: NDArray[np.bool_], alone: bool) -> None:
+    """Zero the flat stretches of (samples, references). Where all are flat and `alone`, there is no reference."""
+    columns[flat] = 0.0
+    if alone:
+        columns[flat.all(axis=1)] = np.nan
+
+
+class RecordedReferences:
+    """Blocks of the recorded references as the filters get them."""
+
+    def __init__(self, references: Sequence[Samples], fs: float) -> None:
+        self._references = references
+        self._shortest_flat = max(2, round(FLAT_S * fs))
+        self._surveys = [survey(reference, fs) for reference in references]
+
+    def __len__(self) -> int:
+        return len(self._references)
+
+    def scaling(self, beside_mains: bool) -> tuple[FloatArray, float, float]:
+        """Each reference's gain, and the summed mean square and largest square after them."""
+        powers = [each.power for each in self._surveys]
+        gains = balancing_gains(powers, beside_mains)
+        return gains, float(gains**2 @ powers), float(gains**2 @ [each.peak**2 for each in self._surveys])
+
+    def block(self, start: int, stop: int, gains: FloatArray, alone: bool) -> FloatArray:
+        columns = np.empty((stop - start, len(self)))
+        flat = None
+        first = max(0, start - self._shortest_flat)
+        inside = slice(start - first, stop - first)
+        for number, reference in enumerate(self._references):
+            values = reference[first : stop + self._shortest_flat]
+            columns[:, number] = (values[inside] - self._surveys[number].offset) * gains[number]
+            if (runs := flat_samples(values, self._shortest_flat)) is not None:
+                flat = np.zeros(columns.shape, bool) if flat is None else flat
+                flat[:, number] = runs[inside]
+        if flat is not None:
+            silence(columns, flat, alone)
+        return columns

@@ -1,0 +1,106 @@
+"""Variable step size LMS (Kwong and Johnston): μ ← α μ + γ e², kept within [μ_min, μ_max]."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ecgclean import jit
+from ecgclean.errors import UsageError
+from ecgclean.filters.adaptive import AdaptiveFilter, checked
+from ecgclean.filters.declaration import LEVEL, TAPS, Design, Tuning, declare, given_or, step_tuning
+from ecgclean.params import Param
+
+if TYPE_CHECKING:
+    from ecgclean.filters.conditions import Conditions
+    from ecgclean.samples import FloatArray
+    from ecgclean.stage import Params
+
+ALPHA = Param("alpha", float, "Share of the step kept from one sample to the next.", 0.98, low=0, high=1)
+GAMMA = Param("gamma", float, "Growth of the step with the squared error. Default: from --mu-max.", low=0)
+MU_MIN = Param("mu_min", float, "Smallest step. Default: from the rate and the reference.", low=0)
+MU_MAX = Param(
+    "mu_max", float, "Largest and first step. Default: from the rate and the reference.", low=0, low_open=True
+)
+
+# Against the default step of plain LMS.
+_SLOWEST_PACE = 0.7
+_FASTEST_PACE = 8.0
+# The share of the largest step at which an error as large as the lead's level holds the step.
+_OPENING = 0.5
+
+
+@jit.vector_kernel
+def _vss_lms(
+    d: FloatArray,
+    line: FloatArray,
+    stride: int,
+    w: FloatArray,
+    mu: float,
+    alpha: float,
+    gamma: float,
+    mu_min: float,
+    mu_max: float,
+    errors: FloatArray,
+) -> float:
+    for n in range(len(d)):
+        x = line[n * stride :]
+        y = 0.0
+        for i in range(len(w)):
+            y += w[i] * x[i]
+        e = errors[n] = d[n] - y
+        if e == e:
+            for i in range(len(w)):
+                w[i] += mu * e * x[i]
+            mu = min(max(alpha * mu + gamma * e * e, mu_min), mu_max)
+    return mu
+
+
+class VSSLMS(AdaptiveFilter):
+    """LMS whose step starts at `mu_max` and follows `mu = alpha * mu + gamma * (e / level)**2` within its limits."""
+
+    def __init__(
+        self, taps: int, mu_min: float, mu_max: float, gamma: float, alpha: float = 0.98, level: float = 1.0
+    ) -> None:
+        super().__init__(checked(TAPS, taps))
+        mu_min, mu_max = checked(MU_MIN, mu_min), checked(MU_MAX, mu_max)
+        if mu_min > mu_max:
+            raise UsageError(f"mu_min ({mu_min:g}) is above mu_max ({mu_max:g}). Swap them.")
+        self._rule = (checked(ALPHA, alpha), checked(GAMMA, gamma) / checked(LEVEL, level) ** 2, mu_min, mu_max)
+        self._mu = mu_max
+
+    def _adapt(self, d: FloatArray, line: FloatArray, errors: FloatArray) -> None:
+        self._mu = _vss_lms(d, line, self._references, self._weights, self._mu, *self._rule, errors)
+
+    def _step(self) -> float:
+        return self._mu
+
+    def _retune(self, fresh: VSSLMS) -> None:
+        self._mu *= fresh._rule[-1] / self._rule[-1]
+        self._rule = fresh._rule
+
+
+def _tune(conditions: Conditions, params: Params) -> Tuning:
+    taps = params["taps"] or conditions.gradient_taps()
+    mu_max = given_or(params, "mu_max", max(conditions.step(taps, _FASTEST_PACE), params["mu_min"] or 0))
+    mu_min = given_or(params, "mu_min", min(_SLOWEST_PACE * conditions.step(taps), mu_max))
+    gamma = given_or(params, "gamma", _OPENING * (1 - params["alpha"]) * mu_max)
+    level = conditions.level()
+    tuning = step_tuning(
+        VSSLMS(taps, mu_min, mu_max, gamma, params["alpha"], level),
+        {"taps": taps, "gamma": gamma, "mu_min": mu_min, "mu_max": mu_max},
+        "mu_min" if params["mu_max"] is None and params["mu_min"] == mu_max else "mu_max",
+        conditions.stability_bound(taps),
+        conditions.safe_step(taps),
+    )
+    tuning.found["level"] = level
+    return tuning
+
+
+def _check(params: Params) -> None:
+    if None not in (params["mu_min"], params["mu_max"]) and params["mu_min"] > params["mu_max"]:
+        raise UsageError(f"--mu-min ({params['mu_min']:g}) is above --mu-max ({params['mu_max']:g}). Swap them.")
+
+
+ALGORITHM = declare(
+    Design("vss-lms", _tune), "LMS whose step follows the squared error.", (TAPS, ALPHA, GAMMA, MU_MIN, MU_MAX), _check
+)
