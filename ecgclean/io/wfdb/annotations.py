@@ -1,0 +1,177 @@
+"""Annotation files: find those of a record, and cut them to an excerpt."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import struct
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+LARGEST_BYTES = 256 << 20
+
+_USUAL = {"atr", "qrs", "ann", "ecg", "ari", "apn", "st", "sta", "stb", "stc", "wqrs", "sqrs", "gqrs", "xqrs", "qrsc"}
+_NEVER = {"hea", "dat", "mat", "edf", "bdf", "csv", "tsv", "txt", "json", "xws", "png", "svg", "pdf", "html", "zip"}
+_NEVER |= {"gz", "npy", "npz", "xlsx", "bak", "tmp", "wav", "hea-"}
+_ANNOTATOR = re.compile(r"[-\w]{1,20}", re.ASCII)
+_NOTE, _SKIP, _NUM, _SUB, _CHAN, _AUX = 22, 59, 60, 61, 62, 63
+_RESOLUTION = re.compile(rb"## time resolution: (\d{1,12}(?:\.\d*)?)")
+_SMALL_FOLDER = 100
+_MOST_FOLDERS_KEPT = 16
+
+
+class Annotation(NamedTuple):
+    tick: int
+    code: int
+    subtype: int = 0
+    channel: int = 0
+    number: int = 0
+    text: bytes = b""
+
+
+class _Listing(NamedTuple):
+    annotators: dict[str, list[str]]
+    changed_ns: int
+    good_until: float
+
+
+_listings: dict[str, _Listing] = {}
+
+
+def find_annotations(header: Path, taken: set[Path]) -> tuple[Path, ...]:
+    """The files named `<record>.<annotator>` beside `header`, other than `taken`, that hold annotations."""
+    annotators = _annotators_in(os.path.abspath(header.parent)).get(header.stem, ())
+    paths = (header.with_suffix(f".{annotator}") for annotator in sorted(annotators))
+    return tuple(path for path in paths if path not in taken and _holds_annotations(path))
+
+
+def _annotators_in(folder: str) -> dict[str, list[str]]:
+    """Listing a large folder anew for each of its records would take quadratic time, so its listing is kept."""
+    started = time.monotonic()
+    annotators: dict[str, list[str]] = {}
+    with contextlib.suppress(OSError):
+        changed_ns = os.stat(folder).st_mtime_ns
+        if (kept := _listings.get(folder)) and (kept.changed_ns == changed_ns or started < kept.good_until):
+            return kept.annotators
+        names = os.listdir(folder)
+        for name in names:
+            stem, _, suffix = name.rpartition(".")
+            if suffix.lower() not in _NEVER and stem and _ANNOTATOR.fullmatch(suffix):
+                annotators.setdefault(stem, []).append(suffix)
+        if len(_listings) >= _MOST_FOLDERS_KEPT:
+            _listings.clear()
+        if len(names) > _SMALL_FOLDER:
+            _listings[folder] = _Listing(annotators, changed_ns, started + 50 * (time.monotonic() - started))
+    return annotators
+
+
+def _holds_annotations(path: Path) -> bool:
+    if not os.path.isfile(path):
+        return False
+    if path.suffix[1:].lower() in _USUAL:
+        return True
+    try:
+        with path.open("rb") as file:
+            size = file.seek(0, os.SEEK_END)
+            if size % 2 or not 2 <= size <= LARGEST_BYTES:
+                return False
+            file.seek(size - 2)
+            if file.read() != b"\0\0":
+                return False
+        return all(annotation.code < 50 for annotation in decode(path.read_bytes()))
+    except (OSError, ValueError):
+        return False
+
+
+def decode(content: bytes) -> Iterator[Annotation]:
+    """The annotations of a file in the MIT format. Raises ValueError if it is anything else."""
+    tick = position = channel = number = subtype = 0
+    current: tuple[int, int] | None = None
+    text = b""
+    while position + 1 < len(content):
+        word = content[position] | content[position + 1] << 8
+        code, value = word >> 10, word & 0x3FF
+        position += 2
+        if not word:
+            if content[position:].strip(b"\0"):
+                raise ValueError("data follow the end mark")
+            position = len(content)
+        elif code == _SKIP:
+            if position + 4 > len(content):
+                raise ValueError("it ends in mid-annotation")
+            high, low = struct.unpack_from("<hH", content, position)
+            tick += high << 16 | low
+            position += 4
+        elif code == _NUM:
+            number = value
+        elif code == _SUB:
+            subtype = value
+        elif code == _CHAN:
+            channel = value
+        elif code == _AUX:
+            text = content[position : position + value]
+            position += value + value % 2
+        else:
+            if current:
+                yield Annotation(*current, subtype, channel, number, text)
+            tick += value
+            current, subtype, text = (tick, code), 0, b""
+    if position != len(content):
+        raise ValueError("it ends in mid-annotation")
+    if current:
+        yield Annotation(*current, subtype, channel, number, text)
+
+
+def encode(annotations: Iterable[Annotation]) -> bytes:
+    content = bytearray()
+    tick = channel = number = 0
+
+    def put(code: int, value: int) -> None:
+        content.extend(struct.pack("<H", code << 10 | value))
+
+    for annotation in annotations:
+        # Code 0 with no interval would be the end mark.
+        least = 0 if annotation.code else 1
+        interval, tick = annotation.tick - tick, annotation.tick
+        while not least <= interval <= 0x3FF:
+            skip = max(-(2**31), min(interval - least, 2**31 - 1))
+            put(_SKIP, 0)
+            content.extend(struct.pack("<hH", skip >> 16, skip & 0xFFFF))
+            interval -= skip
+        put(annotation.code, interval)
+        if annotation.subtype:
+            put(_SUB, annotation.subtype)
+        if annotation.channel != channel:
+            put(_CHAN, channel := annotation.channel)
+        if annotation.number != number:
+            put(_NUM, number := annotation.number)
+        if annotation.text:
+            put(_AUX, len(annotation.text))
+            content.extend(annotation.text + b"\0" * (len(annotation.text) % 2))
+    return bytes(content) + b"\0\0"
+
+
+def cut(content: bytes, rate: float, first: int, last: int | None) -> bytes:
+    """The annotations from frame `first` up to `last` of a record at `rate`, counted from `first`."""
+    return encode(_within(decode(content), rate, first, last))
+
+
+def _within(annotations: Iterable[Annotation], rate: float, first: int, last: int | None) -> Iterator[Annotation]:
+    ticks_per_frame = 1.0
+    in_preamble, in_definitions = True, False
+    for annotation in annotations:
+        # Notes at the very start may set the file's own clock and define its labels; they belong to every excerpt.
+        in_preamble = in_preamble and annotation.tick == 0 and annotation.code in (0, _NOTE)
+        if in_preamble and (in_definitions or not annotation.code or annotation.text.startswith(b"## ")):
+            if match := _RESOLUTION.match(annotation.text):
+                ticks_per_frame = float(match[1]) / rate or 1.0
+            if annotation.text.startswith((b"## annotation type definitions", b"## end of definitions")):
+                in_definitions = not annotation.text.startswith(b"## end")
+            yield annotation
+            continue
+        tick = annotation.tick - round(first * ticks_per_frame)
+        if tick >= 0 and (last is None or annotation.tick < round(last * ticks_per_frame)):
+            yield annotation._replace(tick=tick)

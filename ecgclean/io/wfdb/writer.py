@@ -1,0 +1,179 @@
+"""Write a record as one header, one signal file and its annotations, a block of frames at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ecgclean.errors import InputError, OutputError
+from ecgclean.io.staging import Staging
+from ecgclean.io.wfdb import annotations, packing
+from ecgclean.io.wfdb.clock import Clock
+from ecgclean.io.wfdb.header import FORMAT_BITS, LONGEST_LINE, MOST_CHANNELS, MOST_SAMPLES_PER_FRAME, RATE_RANGE_HZ
+from ecgclean.io.wfdb.names import one_line, portable_name, portable_units
+from ecgclean.io.wfdb.reader import WfdbOrigin
+from ecgclean.io.wfdb.scaling import Scale, choose_scales
+from ecgclean.record import Channel, Record
+from ecgclean.samples import spans
+
+_BLOCK_SAMPLES = 1 << 17
+_FEWEST_BLOCK_SAMPLES_A_CHANNEL = 1 << 12
+_LONGEST_TEXT = LONGEST_LINE // 4
+
+
+def write_wfdb(record: Record, base: Path, staging: Staging) -> list[str]:
+    """Stage `base`.hea and the files that go with it, and return the warnings."""
+    channels = record.channels
+    if len(channels) > MOST_CHANNELS:
+        raise OutputError(f"{record.name} has {len(channels)} channels; the limit is {MOST_CHANNELS}. Write fewer.")
+    rate, per_frame = _frame_layout(record)
+    frames = max(-(-len(channel.samples) // count) for channel, count in zip(channels, per_frame, strict=True))
+    block_samples = max(_BLOCK_SAMPLES, _FEWEST_BLOCK_SAMPLES_A_CHANNEL * len(channels))
+    block = 2 * max(1, block_samples // (2 * sum(per_frame)))
+    format, scales, warnings = choose_scales(channels, -(-frames // block))
+
+    name = portable_name(base.name)
+    header = base.with_name(f"{base.name}.hea")
+    if name != base.name:
+        warnings.append(
+            f"WFDB allows only letters, digits, - and _ in the name of a signal file, so the samples of "
+            f"{header.name} are in {name}.dat. Keep the two together."
+        )
+    header_file = staging.path(header)
+    with staging.path(base.with_name(f"{name}.dat")).open("wb") as file:
+        firsts, sums = _write_samples(file, channels, per_frame, scales, format, list(spans(frames, block)))
+
+    lines = [_record_line(record, name, rate, frames)]
+    for channel, count, scale, first, total in zip(channels, per_frame, scales, firsts, sums, strict=True):
+        storage = f"{format}x{count}" if count > 1 else format
+        units, label = portable_units(channel.units)[:80], one_line(channel.name)[:_LONGEST_TEXT]
+        adc_bits = scale.adc_bits if 0 < scale.adc_bits <= FORMAT_BITS[format] else FORMAT_BITS[format]
+        lines.append(
+            f"{name}.dat {storage} {_decimal(scale.gain)}({scale.baseline})/{units} {adc_bits} {scale.adc_zero} "
+            f"{first} {(total + 32768) % 65536 - 32768} 0 {label}".rstrip()
+        )
+        warnings += _text_cautions(channel, label, units)
+        if missing := frames * count - len(channel.samples):
+            warnings.append(f"WFDB stores whole frames, so {label} ends with a gap of {missing} samples.")
+    lines += _comment_lines(record)
+    header_file.write_bytes("".join(f"{line}\n" for line in lines).encode("utf-8", "replace"))
+    return warnings + _stage_annotations(record, header, rate, staging)
+
+
+def _frame_layout(record: Record) -> tuple[float, list[int]]:
+    """Frames a second, and each channel's samples in a frame."""
+    rates = [float(channel.fs) for channel in record.channels]
+    if all(RATE_RANGE_HZ[0] <= rate <= RATE_RANGE_HZ[1] for rate in rates):
+        slowest = min(rates)
+        common = slowest / math.lcm(*(Fraction(rate / slowest).limit_denominator(10_000).denominator for rate in rates))
+        # Annotations count the input's frames, so those come first.
+        for frame_rate in (record.origin.rate, common) if isinstance(record.origin, WfdbOrigin) else (common,):
+            counts = [round(rate / frame_rate) for rate in rates]
+            fits = (math.isclose(n * frame_rate, rate, rel_tol=1e-9) for n, rate in zip(counts, rates, strict=True))
+            if all(fits) and sum(counts) <= MOST_SAMPLES_PER_FRAME:
+                return frame_rate, counts
+    listed = ", ".join(f"{rate:g}" for rate in sorted(set(rates)))
+    raise OutputError(
+        f"WFDB has no frame that holds channels at {listed} Hz. Check the rates, or use another --format."
+    )
+
+
+def _write_samples(
+    file: IO[bytes],
+    channels: Sequence[Channel],
+    per_frame: Sequence[int],
+    scales: Sequence[Scale],
+    format: int,
+    blocks: Sequence[tuple[int, int]],
+) -> tuple[list[int], list[int]]:
+    """Returns each channel's first stored number and the sum of them all."""
+    gap = packing.gap_value(format)
+    firsts, sums = [], [0] * len(channels)
+    for start, stop in blocks:
+        frames = np.empty((stop - start, sum(per_frame)), np.int16 if FORMAT_BITS[format] <= 16 else np.int32)
+        column = 0
+        for index, (channel, count, scale) in enumerate(zip(channels, per_frame, scales, strict=True)):
+            numbers = np.multiply(channel.samples[start * count : stop * count], scale.gain, dtype=np.float64)
+            np.rint(numbers, out=numbers)
+            if scale.baseline:
+                numbers += scale.baseline
+            if missing := (stop - start) * count - len(numbers):
+                numbers = np.append(numbers, np.full(missing, np.nan))
+            if not gap < numbers.min() <= numbers.max() < -gap:
+                present = np.isfinite(numbers)
+                if np.abs(numbers[present]).max(initial=0) >= -gap:
+                    raise OutputError(f"{channel.name} does not fit the range chosen for it. Use --format csv.")
+                numbers[~present] = gap
+            frames[:, column : column + count] = numbers.reshape(-1, count)
+            column += count
+            sums[index] += int(numbers.sum())
+            if not start:
+                firsts.append(int(numbers[0]))
+        file.write(packing.pack(format, frames))
+    return firsts, sums
+
+
+def _record_line(record: Record, name: str, rate: float, frames: int) -> str:
+    origin = record.origin
+    if isinstance(origin, WfdbOrigin):
+        clock = origin.clock
+    else:
+        clock = Clock(getattr(origin, "start_time", None), getattr(origin, "start_date", None))
+    rates = _decimal(rate)
+    if clock.counter_hz:
+        rates += f"/{_decimal(clock.counter_hz)}" + (
+            f"({_decimal(clock.counter_start)})" if clock.counter_start else ""
+        )
+    return f"{name} {len(record.channels)} {rates} {frames} {clock.as_text()}".rstrip()
+
+
+def _decimal(value: float) -> str:
+    """Every digit, and no exponent where a reader might not take one."""
+    return np.format_float_positional(value, trim="-") if 1e-20 < abs(value) < 1e20 else repr(value)
+
+
+def _comment_lines(record: Record) -> list[str]:
+    comments = list(record.comments)
+    if record.start_s:
+        comments.append(f"Excerpt of {record.name} from {record.start_s:.10g} s")
+    lines = [one_line(line) for comment in comments for line in comment.splitlines() or [""]]
+    parts = (line[at : at + _LONGEST_TEXT] for line in lines for at in range(0, len(line) or 1, _LONGEST_TEXT))
+    return [f"# {part}".rstrip() for part in parts]
+
+
+def _text_cautions(channel: Channel, label: str, units: str) -> list[str]:
+    cautions = []
+    if not label.isascii():
+        cautions.append(f"The channel name {label!r} is written in UTF-8; the wfdb package shows only its ASCII part.")
+    if channel.units and units != channel.units.replace("µ", "u").replace("μ", "u"):
+        cautions.append(f"WFDB cannot spell the unit {channel.units!r} of {label}, so it is written as {units}.")
+    return cautions
+
+
+def _stage_annotations(record: Record, header: Path, rate: float, staging: Staging) -> list[str]:
+    origin = record.origin
+    warnings = []
+    for source in origin.annotations if isinstance(origin, WfdbOrigin) else ():
+        assert isinstance(origin, WfdbOrigin)
+        try:
+            if source.stat().st_size > annotations.LARGEST_BYTES:
+                raise ValueError(f"it is over {annotations.LARGEST_BYTES >> 20} MiB")
+            content = source.read_bytes()
+            if rate != origin.rate:
+                raise ValueError("the record's rate has changed")
+            if origin.first or origin.last is not None:
+                content = annotations.cut(content, origin.stored_rate, origin.first, origin.last)
+        except ValueError as fault:
+            warnings.append(f"{source.name} was left out, as its annotations cannot be aligned: {fault}.")
+        except OSError as error:
+            raise InputError(f"Cannot read {source}: {error.strerror}. Check the file and its permissions.") from error
+        else:
+            staging.path(header.with_suffix(source.suffix)).write_bytes(content)
+    for stranger in annotations.find_annotations(header, set(staging.files)):
+        warnings.append(f"{stranger} was there before and may not match the new record. Remove it if it does not.")
+    return warnings
