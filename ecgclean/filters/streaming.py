@@ -6,6 +6,8 @@ signal outgrows them. Both depend on the samples alone, so the output is the sam
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from ecgclean.errors import UsageError
@@ -94,7 +96,7 @@ class _LeadStream:
         if len(recorded):
             signals.silence(columns, signals.FLAT_S * fs <= known.held[1:].T, alone=not waves)
         errors = np.empty(len(values))
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in pairwise(edges):
             if due[start]:
                 self._derive_defaults(start)
             assert self._tuning
