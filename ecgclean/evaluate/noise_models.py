@@ -22,7 +22,7 @@ _BLOCK_RANGE = (64, 1 << 20)
 
 _WANDER: Spectrum = {0.01: -25, 0.05: -9, 0.09: 0, 0.14: 0, 0.3: -12, 1: -28, 4: -46, 20: -66, 200: -110}
 _MOTION: Spectrum = {0.2: -20, 0.9: 0, 1.6: -1, 4: -8, 9: -13, 18: -24, 35: -37, 200: -66}
-_MUSCLE: Spectrum = {0.5: -20, 4: -10, 9: -6, 18: 0, 32: 0, 50: -5, 75: -10, 150: -20, 500: -42, 5000: -90}
+_MUSCLE: Spectrum = {0.5: -20, 4: -10, 9: -6, 18: 0, 32: 0, 50: -7, 75: -13, 150: -24, 500: -44, 5000: -90}
 _SLOW_CHANGE: Spectrum = {0.01: 0, 0.04: -3, 0.15: -18, 0.6: -45, 3: -120}
 _CONTRACTIONS: Spectrum = {0.02: 0, 0.1: 0, 0.3: -8, 1: -22, 3: -45, 10: -120}
 
@@ -94,7 +94,7 @@ def muscle(fs: float, dice: Dice) -> Stream:
     for emg, common, own, slow in zip(_coloured(_MUSCLE, fs, dice.lead), *efforts, wander(fs, dice), strict=True):
         effort = 0.85 * common + 0.53 * own
         contraction = (1 + np.tanh(2 * effort)) / 2 * np.exp(0.25 * effort)
-        yield emg * (0.06 + 0.55 * contraction) + 0.87 * slow
+        yield emg * (0.05 + 0.48 * contraction) + 0.9 * slow
 
 
 MODELS: dict[str, Callable[[float, Dice], Stream]] = {"white": white, "bw": wander, "em": motion, "ma": muscle}

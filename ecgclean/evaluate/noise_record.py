@@ -37,14 +37,16 @@ class NoiseRecord:
         channel = self._channels[position]
         share = (share + turn * _GOLDEN_SHARE) % 1
         available, needed = len(channel.samples), math.ceil(length * channel.fs / self._fs)
-        if needed <= available:
+        # With little to spare, a second stretch of the channel would be almost the first again.
+        if needed * (2 if turn else 1) <= available:
             start = round(share * (available - needed))
             samples = resample(Excerpt(channel.samples, start, start + needed), channel.fs, self._fs)
             return _Mirrored(samples, 0, length)
-        self.warnings.append(
-            f"The noise record {self._spec.path} lasts {available / channel.fs:g} s and the input "
-            f"{length / self._fs:g} s, so the noise repeats, backwards and forwards in turn."
-        )
+        if needed > available:
+            self.warnings.append(
+                f"The noise record {self._spec.path} lasts {available / channel.fs:g} s and the input "
+                f"{length / self._fs:g} s, so the noise repeats, backwards and forwards in turn."
+            )
         samples = resample(channel.samples, channel.fs, self._fs)
         return _Mirrored(samples, round(share * len(samples)), length)
 
