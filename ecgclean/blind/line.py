@@ -132,7 +132,7 @@ def _describe(spectra: Spectra, course: Course) -> Line:
         for peak in peaks
         if peak.significant
     )
-    if not harmonics or harmonics[0].order > 3:
+    if not _is_mains([harmonic.order for harmonic in harmonics]):
         return Line()
     return Line(
         detected=True,
@@ -145,6 +145,11 @@ def _describe(spectra: Spectra, course: Course) -> Line:
         harmonics=harmonics,
         track=Trace(course.times_s, course.frequency_hz),
     )
+
+
+def _is_mains(orders: Sequence[int]) -> bool:
+    """A lone 150 Hz is too little: it is also a harmonic of the 30 Hz that tape played at double speed picks up."""
+    return bool(orders) and (orders[0] <= 2 or (orders[0] == 3 and len(orders) > 1 and orders[1] <= 7))
 
 
 def _peaks(spectra: Spectra, course: Course, frequency_hz: float) -> list[Peak]:

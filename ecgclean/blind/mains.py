@@ -1,0 +1,136 @@
+"""The `mains` stage: track the mains and its harmonics in each lead, and subtract them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ecgclean.blind.line import Line, find_lines
+from ecgclean.blind.mains_bands import Grid
+from ecgclean.blind.mains_block import Estimate, LeadFit, Supply
+from ecgclean.samples import BLOCK_SAMPLES, FloatArray, Spool
+from ecgclean.stage import LeadOutput, Params, StageInput, Trace
+
+_SHORTEST_BLOCK_S = 120.0
+_MARGIN_S = 12.0
+_FADE_S = 4.0
+_SAME_SUPPLY_HZ = 0.2
+_MOST_LEADS_TOGETHER = 16
+_TRACE_POINTS = 2000
+_LISTED_STEPS = 100
+
+
+def run(given: StageInput, params: Params) -> list[LeadOutput]:
+    wanted = params["line"]
+    if wanted == "off":
+        return [LeadOutput(lead) for lead in given.leads]
+    lines = given.lines() if wanted == "auto" else find_lines(given.leads, given.fs, wanted)
+    outputs = [LeadOutput(lead, found={"detected": False}) for lead in given.leads]
+    if wanted != "auto" and not any(line.detected for line in lines):
+        for output in outputs:
+            output.warnings.append(
+                f"No mains was found near {wanted:g} Hz, so none was removed. "
+                "Leave out --line to search at 50 and 60 Hz, or use --algo notch to filter that frequency anyway."
+            )
+    groups = _by_supply(lines)
+    for number, group in enumerate(groups):
+        removals = [_Removal(lines[index], given.fs) for index in group]
+        for fraction in _remove(given, group, removals):
+            given.progress((number + fraction) / len(groups))
+        for index, removal in zip(group, removals, strict=True):
+            outputs[index] = LeadOutput(removal.cleaned, found=removal.found())
+            if given.trace:
+                outputs[index].traces["frequency_hz"] = removal.trace()
+    return outputs
+
+
+def _by_supply(lines: Sequence[Line]) -> list[list[int]]:
+    """The leads that have mains, in groups of one frequency. The clearest leads come first."""
+    frequencies = {index: line.frequency_hz for index, line in enumerate(lines) if line.frequency_hz is not None}
+    groups: list[list[int]] = []
+    for index in sorted(frequencies, key=lambda index: -max(each.level_db for each in lines[index].harmonics)):
+        for group in groups:
+            if abs(frequencies[group[0]] - frequencies[index]) < _SAME_SUPPLY_HZ and len(group) < _MOST_LEADS_TOGETHER:
+                group.append(index)
+                break
+        else:
+            groups.append([index])
+    return groups
+
+
+def _remove(given: StageInput, group: Sequence[int], removals: Sequence[_Removal]) -> Iterator[float]:
+    """Work through overlapping blocks, and yield the fraction done after each."""
+    fs, length = given.fs, len(given.leads[0])
+    blocks = max(1, round(length / max(BLOCK_SAMPLES, _SHORTEST_BLOCK_S * fs)))
+    edges = np.linspace(0, length, blocks + 1).astype(int).tolist()
+    track = removals[0].line.track
+    assert track is not None
+    for start, stop in zip(edges, edges[1:], strict=False):
+        first, last = max(0, start - round(_MARGIN_S * fs)), min(length, stop + round((_MARGIN_S + _FADE_S) * fs))
+        frequency_hz = np.interp(np.linspace(start, stop, 64) / fs, track.times_s, track.values).mean()
+        supply = Supply(Grid(fs, last - first), float(frequency_hz))
+        values = [given.leads[index][first:last] for index in group]
+        fits = [LeadFit(block, removal.orders, supply) for block, removal in zip(values, removals, strict=True)]
+        supply.lock(fits)
+        for block, fit, removal in zip(values, fits, removals, strict=True):
+            removal.add(block, fit.finish(), supply, first, slice(start - first, stop - first), length)
+        yield stop / length
+
+
+class _Removal:
+    """One lead's cleaned samples as they grow block by block, and the account of what was taken out."""
+
+    def __init__(self, line: Line, fs: float) -> None:
+        self.line, self._fs = line, fs
+        self.orders = [each.order for each in sorted(line.harmonics, key=lambda each: -each.amplitude)]
+        self.cleaned = Spool()
+        self._overhang = np.empty(0)
+        self._energy = 0.0
+        self._present = 0
+        self._harmonic_energy = dict.fromkeys(sorted(self.orders), 0.0)
+        self._bandwidth_sum = 0.0
+        self._steps_s: list[float] = []
+        self._trace: list[tuple[FloatArray, FloatArray]] = []
+
+    def add(self, values: FloatArray, estimate: Estimate, supply: Supply, first: int, kept: slice, length: int) -> None:
+        """Take the `kept` part of a block that starts at sample `first` of `length`, fading in from the one before."""
+        mains, fade = estimate.mains[kept], len(self._overhang)
+        mains[:fade] += (self._overhang - mains[:fade]) * np.cos(np.linspace(0, math.pi / 2, fade)) ** 2
+        self._overhang = estimate.mains[kept.stop : kept.stop + round(_FADE_S * self._fs)].copy()
+        self.cleaned.append(values[kept] - mains)
+
+        size = supply.grid.cell_samples
+        cells = np.arange(kept.start // size, -(-kept.stop // size))
+        present = np.isfinite(values[kept])
+        live = cells[estimate.mains[np.minimum(cells * size + size // 2, len(values) - 1)] != 0]
+        self._energy += float(np.square(mains).sum())
+        self._present += int(np.count_nonzero(present))
+        for order, power in estimate.power.items():
+            self._harmonic_energy[order] += float(power[live].sum()) * len(mains) / len(cells)
+        self._bandwidth_sum += estimate.bandwidth_hz * len(mains)
+        self._steps_s += [(first + at) / self._fs for at in estimate.steps if kept.start <= at < kept.stop]
+        shown = cells[:: 1 + length // (size * _TRACE_POINTS)]
+        frequencies_hz = np.where(np.isin(shown, live), supply.frequencies_hz()[shown], np.nan)
+        self._trace.append(((first + (shown + 0.5) * size) / self._fs, frequencies_hz))
+
+    def found(self) -> dict[str, Any]:
+        present = max(1, self._present)
+        return {
+            "detected": True,
+            "frequency_hz": self.line.frequency_hz,
+            "removed_rms": math.sqrt(self._energy / present),
+            "harmonics": [
+                {"order": order, "removed_rms": math.sqrt(energy / present)}
+                for order, energy in self._harmonic_energy.items()
+            ],
+            "bandwidth_hz": self._bandwidth_sum / len(self.cleaned),
+            "steps": len(self._steps_s),
+            "steps_s": [round(time_s, 2) for time_s in self._steps_s[:_LISTED_STEPS]],
+        }
+
+    def trace(self) -> Trace:
+        times_s, frequencies_hz = zip(*self._trace, strict=True)
+        return Trace(np.concatenate(times_s), np.concatenate(frequencies_hz))
