@@ -1,0 +1,55 @@
+"""`--plot` and `--html` of each command. matplotlib is loaded with this module, so import it late."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ecgclean.errors import UsageError
+from ecgclean.report.html import page
+from ecgclean.report.plots.canvas import house_style
+from ecgclean.report.plots.denoise_sheet import denoise_sheet
+from ecgclean.report.plots.line_sheet import line_sheet
+from ecgclean.report.plots.render import save, sheet_figure
+from ecgclean.report.plots.sheet import Sheet
+
+if TYPE_CHECKING:
+    from ecgclean.blind.line import Line
+    from ecgclean.evaluate.ranking import Ranking
+    from ecgclean.io.staging import Staging
+    from ecgclean.pipeline import Result
+    from ecgclean.record import Record
+
+
+def draw_denoise(result: Result, plot: Path | None, html: Path | None, staging: Staging) -> None:
+    _write(denoise_sheet(result), plot, html, staging)
+
+
+def draw_lines(
+    record: Record, lines: Mapping[int, Line], plot: Path | None, html: Path | None, staging: Staging
+) -> None:
+    _write(line_sheet(record, lines), plot, html, staging)
+
+
+def draw_sweep(ranking: Ranking, plot: Path | None, html: Path | None, staging: Staging) -> None:
+    from ecgclean.report.plots.ranking_sheet import sweep_sheet
+
+    _write(sweep_sheet(ranking), plot, html, staging)
+
+
+def draw_compare(ranking: Ranking, plot: Path | None, html: Path | None, staging: Staging) -> None:
+    from ecgclean.report.plots.ranking_sheet import compare_sheet
+
+    _write(compare_sheet(ranking), plot, html, staging)
+
+
+def _write(sheet: Sheet, plot: Path | None, html: Path | None, staging: Staging) -> None:
+    if plot and html and os.path.realpath(plot) == os.path.realpath(html):
+        raise UsageError(f"--plot and --html would both be {plot}. Choose another name for one.")
+    with house_style():
+        if plot:
+            save(sheet_figure(sheet), staging.path(plot), plot.suffix.lower().removeprefix("."))
+        if html:
+            staging.path(html).write_text(page(sheet), encoding="utf-8")

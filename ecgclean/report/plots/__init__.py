@@ -1,0 +1,1 @@
+"""Panels drawn with matplotlib's Figure API, and the sheets that hold them."""

@@ -1,0 +1,140 @@
+"""What `denoise` shows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ecgclean.report import html_tables
+from ecgclean.report.plots import canvas, signals
+from ecgclean.report.plots.beat import beat_panel
+from ecgclean.report.plots.courses import course_panel, courses_of, frequency_panel
+from ecgclean.report.plots.sheet import Panel, Section, Sheet, about, printable
+from ecgclean.report.plots.signals import Cleaned, Span
+from ecgclean.report.plots.spectra import Curve, spectrogram_panel, spectrum_panel
+from ecgclean.report.plots.thinning import decibels, middle
+from ecgclean.stage import Trace
+from ecgclean.steps import flag_of
+
+if TYPE_CHECKING:
+    from ecgclean.pipeline import Result
+
+_MOST_LEADS = 16
+_LEADS_IN_DETAIL = 3  # the page shows each of so few; of more, only one
+_ERROR_POINTS, _ERROR_WINDOW_S = 300, 1.0
+
+
+def denoise_sheet(result: Result) -> Sheet:
+    report = result.report
+    entries = {index: entry for index, entry in enumerate(report["channels"]) if entry["cleaned"]}
+    leads = {index: _cleaned(result, index) for index in entries}
+    order = sorted(entries, key=lambda index: _claim(entries[index]))
+    window = signals.busiest_window(leads[order[0]])
+    drawn = [leads[index] for index in sorted(order[:_MOST_LEADS])]
+    left_out = f"{len(drawn)} of the {len(leads)} leads; --channels chooses others." if len(drawn) < len(leads) else ""
+
+    channels = list(entries.values())
+    tables = [*html_tables.metric_tables(channels), html_tables.unusable_table(channels, result.original.start_s)]
+    sections = [Section("", tables)]
+    for place, index in enumerate(order if len(order) <= _LEADS_IN_DETAIL else order[:1]):
+        panels = list(_lead_panels(leads[index], window, entries[index], result.traces.get(index, {})))
+        sections.append(Section(f"Channel {leads[index].name}", panels=panels, in_plot=not place))
+    together = [signals.leads_panel(drawn, window, left_out)] if len(drawn) > 1 else []
+    if window != leads[order[0]].whole:
+        together.append(signals.overview_panel(drawn, window, left_out))
+    sections.append(Section("All leads" if len(drawn) > 1 else "Overview", panels=together))
+    details = [*html_tables.stage_tables(report, channels), html_tables.source_table(result.original, report["input"])]
+    sections.append(Section("Details", details))
+
+    subtitle = f"{about(result.original)} Cleaned with {_settings(report)}."
+    if passed := [entry["name"] for entry in report["channels"] if not entry["cleaned"]]:
+        subtitle += f" Passed through unchanged: {', '.join(passed)}."
+    return Sheet(f"{result.original.name}: before and after cleaning", subtitle, sections, report["warnings"])
+
+
+def _cleaned(result: Result, index: int) -> Cleaned:
+    channel, start_s = result.original.channels[index], result.original.start_s
+    spans = result.report["channels"][index]["unusable"]
+    return Cleaned(
+        channel.name,
+        channel.units,
+        channel.fs,
+        start_s,
+        channel.samples,
+        result.record.channels[index].samples,
+        result.truths.get(index),
+        [(start_s + span["start_s"], start_s + span["stop_s"]) for span in spans],
+    )
+
+
+def _claim(entry: Mapping[str, Any]) -> tuple[bool, ...]:
+    """Sorts first the lead to show in detail: one that was harmed, else one with a usable signal, lead II if may be."""
+    spoilt = entry["missing"] + entry["fs"] * sum(span["stop_s"] - span["start_s"] for span in entry["unusable"])
+    return not entry["distorted"], spoilt > 0.9 * entry["samples"], entry["name"].upper() not in ("II", "MLII")
+
+
+def _settings(report: Mapping[str, Any]) -> str:
+    stages = report.get("request", {}).get("stages") or [{"algo": report["algo"]}]
+    return ", then ".join(" ".join(_words(stage)) for stage in stages)
+
+
+def _words(stage: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in stage.items():
+        for item in value if isinstance(value, list) else [value]:
+            text = f"{item:.10g}" if isinstance(item, float) else str(item)
+            yield text if name == "algo" else f"{flag_of(name)} {text}"
+
+
+def _lead_panels(lead: Cleaned, window: Span, entry: Mapping[str, Any], traces: Mapping[str, Trace]) -> Iterator[Panel]:
+    name = printable(lead.name, 30)
+    before, after = lead.lead(lead.before), lead.lead(lead.after)
+    curves = [Curve("before", before, canvas.BEFORE, 1.3), Curve("after", after, canvas.AFTER)]
+    if lead.truth is not None:
+        curves.append(Curve("truth", lead.lead(lead.truth), canvas.TRUTH, 0.5))
+    mains_hz = [harmonic["apparent_hz"] for harmonic in entry["line"]["harmonics"]]
+    yield signals.detail_panel(lead, window)
+    yield beat_panel(lead, window)
+    yield spectrum_panel(f"{name}: spectrum", curves, lead.units, mains_hz)
+    yield spectrogram_panel(f"{name}: spectrogram", [("before", before), ("after", after)], lead.units)
+    if lead.truth is not None:
+        yield _error_panel(lead, f"{name}: learning curve")
+    for key, trace in traces.items():
+        courses = courses_of(trace, lead.start_s, "w" if key == "weights" else "")
+        if key == "frequency_hz":
+            yield frequency_panel(f"{name}: mains frequency", courses, lead.whole)
+        elif key == "weights":
+            yield course_panel(
+                f"{name}: filter weights",
+                f"Weight ({canvas.units_of(lead.units)} per unit of reference)",
+                courses,
+                span=lead.whole,
+            )
+        elif key == "step":
+            yield course_panel(f"{name}: step size", "Step size μ (no unit)", courses, span=lead.whole)
+        else:
+            what = key.removesuffix("_rms").removesuffix("_hz").replace("_", " ")
+            units = "Hz" if key.endswith("_hz") else lead.units if key.endswith(("_rms", "amplitude")) else None
+            quantity = f"{what.capitalize()} RMS" if key.endswith("_rms") else what.capitalize()
+            yield course_panel(f"{name}: {what}", canvas.with_units(quantity, units), courses, span=lead.whole)
+
+
+def _error_panel(lead: Cleaned, title: str) -> Panel:
+    assert lead.truth is not None
+    length = len(lead.truth)
+    width = max(1, min(round(_ERROR_WINDOW_S * lead.fs), length // 20))
+    starts = np.linspace(0, length - width, min(_ERROR_POINTS, 2 * length // width)).astype(int)
+    times = lead.start_s + (starts + width / 2) / lead.fs
+    courses = []
+    for label, samples in (("after", lead.after), ("before", lead.before)):
+        errors = np.array([samples[at : at + width] - lead.truth[at : at + width] for at in starts.tolist()])
+        courses.append((label, times, decibels(np.mean((errors - middle(errors)) ** 2, axis=1))))
+    return course_panel(
+        title,
+        f"Error (dB re 1 {canvas.units_of(lead.units)}²)",
+        courses,
+        f"Mean square distance from the truth, in windows of {width / lead.fs:.2g} s.",
+        span=lead.whole,
+        colours=(canvas.AFTER, canvas.BEFORE),
+    )
