@@ -9,7 +9,6 @@ from ecgclean.io.table.spreadsheet import spreadsheet_safe
 
 if TYPE_CHECKING:
     from ecgclean.io.staging import Staging
-
     from ecgclean.record import Record
 
 __all__ = ["read_table", "spreadsheet_safe", "write_table"]

@@ -2,27 +2,122 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from ecgclean.errors import InputError
+from ecgclean.io.table import vocabulary
+from ecgclean.io.table.body import Body
+from ecgclean.io.table.columns import Column, Role
+from ecgclean.io.table.grid import OnGrid
+from ecgclean.io.table.layout import Layout, find_layout, read_head
+from ecgclean.io.table.rows import data_rows
+from ecgclean.io.table.sideways import Upright, turn_upright
+from ecgclean.io.table.text import TextFile, open_text, unreadable
+from ecgclean.io.table.timing import Timing, find_timing
 from ecgclean.record import Channel, Record
+from ecgclean.samples import Excerpt
+
+
+@dataclass(frozen=True, eq=False)
+class TableSource:
+    """What the writer needs to copy the other columns. The record is the samples from `first` to `last`."""
+
+    file: TextFile
+    version: tuple[int, int]
+    layout: Layout
+    timing: Timing
+    channels: dict[Column, Channel]
+    first: int
+    last: int
+    has_notes: bool
+    upright: Upright | None  # keeps a temporary `file` alive
 
 
 def read(path: Path, fs: float | None, start: float | None, stop: float | None) -> Record:
-    lines = [line for line in path.read_text(errors="replace").splitlines() if line.strip() and line[0] != "#"]
+    file = original = open_text(path)
+    head, complete = read_head(file)
+    upright = turn_upright(head, file.label) if complete else None
+    if upright:
+        file = upright.file
+        head, _ = read_head(file)
+    version = version_of(file)
+    layout = find_layout(head, file.label)
+    del head
+    roles = {column.role for column in layout.columns}
+    if Role.SIGNAL not in roles:
+        raise _no_signal(path)
+    layout.blank_is_gap = not roles & {Role.TIME, Role.INDEX}
+    if fs is None and not layout.rates and Role.TIME not in roles:
+        raise InputError(f"{path} has no time column and does not state its sampling rate. Give it in Hz with --fs.")
+
+    body = Body(file, layout)
+    signals = _signal_columns(layout, body)
+    if not body.rows or not body.filled.intersection(signals):
+        raise _no_signal(path)
+    timing = find_timing(layout, body, fs, file.label, lambda row: _line_of(file, layout, row))
+    first, last = _span(timing, start, stop, path)
+    channels = {}
+    for number, column in enumerate(signals):
+        decimals = body.decimals[column]
+        channels[column] = Channel(
+            column.name or f"ch{number}",
+            timing.fs,
+            Excerpt(OnGrid(body.values[column], timing.grid), first, last),
+            column.units,
+            resolution=None if decimals is None else 10.0**-decimals,
+            origin=column,
+        )
+    warnings = [*layout.warnings, *body.warnings, *timing.warnings]
+    if original.legacy and any(not column.name.isascii() for column in signals):
+        warnings.append("The file is not Unicode, and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    return Record(
+        path.stem,
+        tuple(channels.values()),
+        warnings=tuple(warnings),
+        format="csv",
+        files=(path,),
+        start_s=first / timing.fs,
+        origin=TableSource(file, version, layout, timing, channels, first, last, body.has_notes, upright),
+    )
+
+
+def version_of(file: TextFile) -> tuple[int, int]:
     try:
-        names = lines.pop(0).split(",") if lines[0][0].isalpha() else []
-        columns = list(np.loadtxt(lines, delimiter=",", ndmin=2).T.copy())
-    except (ValueError, IndexError) as error:
-        raise InputError(f"{path} is not a table of numbers. Check the file.") from error
-    names = names or [f"ch{index}" for index in range(len(columns))]
-    if names[0].lower().startswith("time"):
-        time, names = columns.pop(0), names[1:]
-        fs = fs or round((len(time) - 1) / (time[-1] - time[0]), 2)
-    if fs is None:
-        raise InputError(f"{path} does not state its sampling rate. Give it with --fs.")
-    first, last = round((start or 0) * fs), None if stop is None else round(stop * fs)
-    channels = tuple(Channel(name, fs, column[first:last]) for name, column in zip(names, columns, strict=True))
-    return Record(path.stem, channels, format="csv", files=(path,), start_s=first / fs)
+        status = file.path.stat()
+    except OSError as error:
+        raise unreadable(file.label, error) from error
+    return status.st_size, status.st_mtime_ns
+
+
+def _no_signal(path: Path) -> InputError:
+    return InputError(f"{path} has no column of samples, only time, index, text or empty ones. Check the export.")
+
+
+def _signal_columns(layout: Layout, body: Body) -> list[Column]:
+    """An empty column is a channel only if its title says so."""
+    for column in layout.columns:
+        if column.role is Role.SIGNAL and column not in body.filled:
+            is_lead = column.units or vocabulary.signal_share(column.name) >= 0.5
+            column.role = Role.SIGNAL if is_lead else Role.OTHER
+    return [column for column in layout.columns if column.role is Role.SIGNAL]
+
+
+def _line_of(file: TextFile, layout: Layout, row: int) -> int:
+    for rows in data_rows(file, layout):
+        if row < len(rows.lines):
+            return rows.numbers[row]
+        row -= len(rows.lines)
+    return 0
+
+
+def _span(timing: Timing, start: float | None, stop: float | None, path: Path) -> tuple[int, int]:
+    length = timing.grid.length
+    first = round(min((start or 0) * timing.fs, length))
+    last = length if stop is None else round(min(stop * timing.fs, length))
+    if first >= last:
+        raise InputError(
+            f"No sample of {path} lies between --start and --stop: it lasts {length / timing.fs:g} s. "
+            "Count both from its first row."
+        )
+    return first, last

@@ -1,22 +1,243 @@
-"""A Record to a table's file."""
+"""A Record to a table's file: one header row, and one row for each sample."""
 
 from __future__ import annotations
 
+import math
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ecgclean.errors import InputError, OutputError
+from ecgclean.io.table import vocabulary
+from ecgclean.io.table.cells import Kind, plain_number
+from ecgclean.io.table.columns import Column, Role
+from ecgclean.io.table.layout import MOST_COLUMNS
+from ecgclean.io.table.precision import GAP, decimals_of, format_rows
+from ecgclean.io.table.reader import TableSource, version_of
+from ecgclean.io.table.rows import data_rows, split_rows
 from ecgclean.io.table.spreadsheet import spreadsheet_safe
-from ecgclean.record import Record
+from ecgclean.record import Channel, Record
+from ecgclean.samples import FloatArray, spans
 
 if TYPE_CHECKING:
     from ecgclean.io.staging import Staging
 
+_BLOCK_CELLS = 1 << 17
+_NEEDS_CARE = re.compile(r"""[=@"＝＋－＠]|\n[+-](?![\d.,]+\n)""")
+_PLAIN_CELLS = re.compile(r"[-+\d.,eE\n]*")
+
 
 def write(record: Record, path: Path, staging: Staging) -> list[str]:
-    columns = [channel.data for channel in record.channels]
-    time = record.start_s + np.arange(len(columns[0])) / record.channels[0].fs
-    header = ",".join(["time (s)", *(spreadsheet_safe(channel.name) for channel in record.channels)])
-    np.savetxt(staging.path(path), np.column_stack([time, *columns]), "%.9g", ",", header=header, comments="")
+    _check_shape(record, path)
+    source = _source_of(record)
+    separator, mark = _dialect(source, path)
+    blocks = _Copy(record, source, separator, mark).blocks() if source else _new_table(record, separator)
+    with staging.path(path).open("wb") as file:
+        file.writelines(blocks)
     return []
+
+
+def _check_shape(record: Record, path: Path) -> None:
+    rates = sorted({channel.fs for channel in record.channels})
+    if len(rates) > 1:
+        raise OutputError(
+            f"The channels of {record.name} differ in rate ({', '.join(f'{rate:g}' for rate in rates)} Hz), and a "
+            "table has one row for each sample. Write it with --format wfdb or --format edf, which keep every rate."
+        )
+    if len({len(channel.samples) for channel in record.channels}) != 1 or len(record.channels) >= MOST_COLUMNS:
+        raise OutputError(f"The table {path} needs 1 to {MOST_COLUMNS - 1:,} channels of one length. Use WFDB instead.")
+
+
+def _source_of(record: Record) -> TableSource | None:
+    """The table that the record came from, unless Python code has since rearranged its channels."""
+    source = record.origin
+    if not isinstance(source, TableSource) or [channel.origin for channel in record.channels] != list(source.channels):
+        return None
+    first = record.channels[0]
+    if first.fs != source.timing.fs or len(first.samples) != source.last - source.first:
+        return None
+    if version_of(source.file) != source.version:
+        raise InputError(f"{source.file.label} has changed since it was read. Run again once it is complete.")
+    return source
+
+
+def _dialect(source: TableSource | None, path: Path) -> tuple[str, str]:
+    """A table goes back to the spreadsheet that it came from, so it keeps its semicolons and decimal commas."""
+    suffix = path.suffix.lower()
+    separator = source.layout.separator if source else ","
+    if suffix in (".tsv", ".tab"):
+        separator = "\t"
+    elif separator not in "\t;" or (source and suffix == ".csv" != source.file.path.suffix.lower()):
+        separator = ","
+    commas = source and separator != "," and any(column.grouping == "." for column in source.channels)
+    return separator, "," if commas else "."
+
+
+def _new_table(record: Record, separator: str) -> Iterator[bytes]:
+    channels = record.channels
+    titles = [vocabulary.join_unit(channel.name, channel.units) for channel in channels]
+    yield _header(["time (s)", *titles], separator)
+    decimals = [_decimals(channel) for channel in channels]
+    for start, stop in spans(len(channels[0].samples), max(1024, _BLOCK_CELLS // len(channels))):
+        columns = [(channel.samples[start:stop], count) for channel, count in zip(channels, decimals, strict=True)]
+        yield format_rows([_times(record, np.arange(start, stop)), *columns], separator)
+
+
+def _times(record: Record, places: np.ndarray) -> tuple[FloatArray, int]:
+    """Seconds, with enough decimals to give the rate back exactly."""
+    fs = record.channels[0].fs
+    exact = decimals_of(np.array([1 / fs, record.start_s]))
+    enough = 6 if fs == round(fs) and fs <= 2048 and len(record.channels[0].samples) >= fs else 10
+    return record.start_s + places / fs, enough if exact is None else min(exact, 10)
+
+
+def _decimals(channel: Channel) -> int | None:
+    """Enough for every step of the input, and for a cleaned channel a hundredth of a step."""
+    step = channel.resolution
+    if not step or not 1e-12 < step < math.inf:
+        return None
+    finer = max(0, math.ceil(2 - math.log10(step) - 1e-9))
+    if channel.cleaned:
+        return finer
+    # Steps such as 1/200 mV have an exact form, unless the values are offset from zero by a part of one.
+    exact = decimals_of(np.array([float(f"{step:.13g}")]))
+    if exact is not None and exact <= finer + 4:
+        blocks = (channel.samples[start:stop] * 10.0**exact for start, stop in spans(len(channel.samples)))
+        if not any((np.abs(block - np.rint(block)) > 1e-4).any() for block in blocks):
+            return exact
+    return finer + 2
+
+
+def _header(titles: Sequence[str], separator: str) -> bytes:
+    line = separator.join(_quoted(" ".join(title.split()), separator) for title in titles) + "\n"
+    # Without the mark, Excel reads UTF-8 as the local code page.
+    return line.encode("utf-8" if line.isascii() else "utf-8-sig", "replace")
+
+
+def _quoted(cell: str, separator: str) -> str:
+    """A spreadsheet may split at another separator than ours, so cells that hold any are quoted."""
+    cell = spreadsheet_safe(cell)
+    needed = separator in cell or re.search(r'[";\t]|,\s*[=+\-@]', cell)
+    return '"' + cell.replace('"', '""') + '"' if needed else cell
+
+
+class _Copy:
+    """The input's rows again, cell for cell, with new values in the columns that were cleaned."""
+
+    def __init__(self, record: Record, source: TableSource, separator: str, mark: str) -> None:
+        self._record, self._source, self._separator, self._mark = record, source, separator, mark
+        self._channels = dict(zip(source.channels, record.channels, strict=True))
+        self._changed = {
+            column: _decimals(channel) if channel.cleaned else None
+            for column, channel in self._channels.items()
+            if channel.samples is not source.channels[column].samples
+        }
+        grid, clock = source.timing.grid, source.timing.clock
+        self._rows = grid.rows_before(source.first), grid.rows_before(source.last)
+        whole = source.last - source.first == grid.length
+        ends = grid.places(np.array([self._rows[0], self._rows[1] - 1])).tolist()
+        # A part of a rounded time column, or one that begins or ends in a gap, would not read back the same.
+        enough = whole or (clock and clock.is_precise and ends == [source.first, source.last - 1])
+        self._adds_time = not (clock and enough)
+
+    def blocks(self) -> Iterator[bytes]:
+        source = self._source
+        yield _header(self._titles(), self._separator)
+        seen, done = 0, source.first
+        for rows in data_rows(source.file, source.layout):
+            first, last = max(seen, self._rows[0]), min(seen + len(rows.lines), self._rows[1])
+            if first < last:
+                places = source.timing.grid.places(np.arange(first, last))
+                yield from self._write(self._copied(rows.lines[first - seen : last - seen]), places, done)
+                done = int(places[-1]) + 1
+            seen += len(rows.lines)
+            if seen >= self._rows[1]:
+                break
+        if self._adds_time:
+            yield from self._write(self._copied([]), np.empty(0, dtype=np.int64), done, source.last)
+
+    def _titles(self) -> list[str]:
+        titles = [self._title(column) for column in self._source.layout.columns]
+        if self._source.has_notes:
+            titles.append("note")
+        has_time = any(column.role is Role.TIME for column in self._source.layout.columns)
+        return ["elapsed (s)" if has_time else "time (s)", *titles] if self._adds_time else titles
+
+    def _title(self, column: Column) -> str:
+        if channel := self._channels.get(column):
+            name, units = channel.name, channel.units
+        else:
+            name = column.name or {Role.TIME: "time", Role.INDEX: "index"}.get(column.role, "")
+            units = column.units if column.role is not Role.INDEX and column.kind is not Kind.STAMP else None
+        unchanged = column.title and vocabulary.split_unit(column.title) == (name, units)
+        return column.title if unchanged else vocabulary.join_unit(name, units)
+
+    def _copied(self, lines: list[str]) -> list[list[str] | None]:
+        """The text of each column, and None for the columns that get new values."""
+        layout = self._source.layout
+        if not lines:
+            return [None if column in self._changed else [] for column in layout.columns] + [
+                []
+            ] * self._source.has_notes
+        cells = split_rows(lines, layout.separator, len(layout.columns))
+        copied = [
+            None if column in self._changed else self._safe(column, texts)
+            for column, texts in zip(layout.columns, cells.columns, strict=True)
+        ]
+        if self._source.has_notes:
+            copied.append([_quoted(" ".join(cells.extra.get(row, ())), self._separator) for row in range(len(lines))])
+        return copied
+
+    def _safe(self, column: Column, cells: list[str]) -> list[str]:
+        text = "\n".join(["", *cells, ""])
+        if column.kind is Kind.NUMBER or column.role is Role.SIGNAL:
+            if _PLAIN_CELLS.fullmatch(text) and ("," if self._mark == "." else ".") not in text:
+                if column.grouping != self._mark:
+                    return cells
+            plain = ((plain_number(cell, column.grouping), cell) for cell in cells)
+            return [
+                number.replace(".", self._mark) if number else _quoted(cell, self._separator) for number, cell in plain
+            ]
+        if (
+            self._separator in text
+            or ";" in text
+            or "\t" in text
+            or ",-" in text
+            or ",+" in text
+            or _NEEDS_CARE.search(text)
+        ):
+            return [_quoted(cell, self._separator) for cell in cells]
+        return cells
+
+    def _write(
+        self, copied: list[list[str] | None], places: np.ndarray, start: int, stop: int | None = None
+    ) -> Iterator[bytes]:
+        """The rows at `places`. Beside a new time column, also a row for each missing sample from `start` on."""
+        stop = int(places[-1]) + 1 if stop is None else stop
+        for first, last in spans(stop - start, _BLOCK_CELLS):
+            low, high = np.searchsorted(places, [start + first, start + last]).tolist()
+            present = places[low:high]
+            wanted = np.arange(start + first, start + last) if self._adds_time else present
+            if not len(wanted):
+                continue
+            offsets = wanted - self._source.first
+            columns = [self._formatted(*_times(self._record, offsets))] if self._adds_time else []
+            for position, cells in enumerate(copied):
+                column = self._source.layout.columns[position] if position < len(self._source.layout.columns) else None
+                if cells is None:
+                    assert column
+                    values = self._channels[column].samples[int(offsets[0]) : int(offsets[-1]) + 1]
+                    columns.append(self._formatted(values[offsets - offsets[0]], self._changed[column]))
+                elif len(present) < len(wanted):
+                    spread = np.full(len(wanted), GAP if column in self._channels else "", dtype=object)
+                    spread[present - wanted[0]] = cells[low:high]
+                    columns.append(spread.tolist())
+                else:
+                    columns.append(cells[low:high])
+            yield ("\n".join(map(self._separator.join, zip(*columns, strict=True))) + "\n").encode("utf-8", "replace")
+
+    def _formatted(self, values: FloatArray, decimals: int | None) -> list[str]:
+        return format_rows([(values, decimals)], mark=self._mark).decode().split("\n")[:-1]

@@ -1,0 +1,94 @@
+"""Find the rows of names and units among the lines above the data."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ecgclean.io.table import vocabulary
+from ecgclean.io.table.cells import NO_SEPARATOR, SPACES, Kind, is_comment, kind_of, split, trimmed
+from ecgclean.io.table.dialect import SEPARATORS
+from ecgclean.io.table.preamble import ends_with_unit, is_statement
+from ecgclean.io.table.spreadsheet import without_guard
+
+_LINES_SEARCHED = 6
+_LONGEST_TITLE = 200
+_RULE = re.compile(r"[\W_]*|\W*end\W?of\W?header\W*|\W*data\W*:\W*|\[data\]|([\s,;]*\d+ samples)+[\s,;]*", re.I)
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    """`units` is the row of units, if there is one. `line` counts from 0."""
+
+    titles: list[str]
+    units: list[str]
+    line: int
+
+
+def find_header(lines: Sequence[str], separator: str, width: int) -> Header | None:
+    """The header of a table of `width` columns, or None. A title or a person's details are no header."""
+    if ends_with_unit(lines):
+        return None
+    content = [(number, line) for number, line in enumerate(lines) if not _RULE.fullmatch(line.strip())]
+    units: list[str] = []
+    units_line = 0
+    for distance, (number, line) in enumerate(reversed(content[-_LINES_SEARCHED:])):
+        for cells in _readings(line, separator, width):
+            if not distance and _are_units(cells, width):
+                units, units_line = cells, number
+                break
+            nearest = distance == bool(units) and not is_comment(line)
+            if not is_statement(line) and _are_titles(cells, width, nearest):
+                return Header([without_guard(cell) for cell in cells], units, number)
+    return Header(units, [], units_line) if units else None
+
+
+def _readings(line: str, separator: str, width: int) -> Iterator[list[str]]:
+    """The ways to take the line apart. A header is not always separated as its rows are."""
+    if is_comment(line) and not re.match(r"#[,;\t]", line):
+        line = line.lstrip("#%/ ")
+    if separator == NO_SEPARATOR:
+        cells = trimmed(split(line, next((mark for mark in "\t;," if mark in line), NO_SEPARATOR)))
+        if len(cells) == 1 or (len(cells) == 2 and cells[1] and vocabulary.is_unit(cells[1])):
+            yield [", ".join(cells)]
+        return
+    if separator != SPACES:
+        yield trimmed(split(line, separator))
+    others = [trimmed(split(line, mark)) for mark in SEPARATORS[:-1] if mark != separator]
+    words = split(line, SPACES)
+    others += [re.split(r"\s{2,}", line.strip()), words, re.split(r"\s+(?![\s(\[#])", line.strip())]
+    yield from (cells for cells in others if len(cells) == width)
+    if separator == SPACES and len(words) == width - 1:
+        yield words
+
+
+def _are_units(cells: list[str], width: int) -> bool:
+    filled = [cell for cell in cells if cell]
+    known = [cell for cell in filled if vocabulary.is_unit(cell) or cell[0] + cell[-1] in ("()", "[]")]
+    titled = any(not vocabulary.is_unit(cell) and vocabulary.is_familiar(cell) for cell in filled)
+    return bool(known) and 2 * len(known) >= len(filled) and not titled and len(cells) <= width + 1
+
+
+def _are_titles(cells: list[str], width: int, nearest: bool) -> bool:
+    """Only the line `nearest` to the data may consist of names never seen before."""
+    filled = [cell for cell in cells if cell]
+    if not filled or max(map(len, filled)) > _LONGEST_TITLE:
+        return False
+    kinds = [kind_of(cell) for cell in filled]
+    if Kind.STAMP in kinds or any(re.search(r"\d[-/.]\d\d?[-/.]\d|\b(19|20)\d\d\b(?! ?Hz)", cell) for cell in filled):
+        return False
+    if any(kind is Kind.NUMBER and not cell.isdigit() for cell, kind in zip(filled, kinds, strict=True)):
+        return False
+    familiar = [vocabulary.is_familiar(cell) for cell in filled]
+    if vocabulary.is_personal(filled[0]) and not any(familiar[1:]) and not (width == 1 and familiar[0]):
+        return False
+    if width == 1:
+        name, unit = vocabulary.split_unit(filled[0])
+        one_word = len(name.split()) == 1
+        fitting = vocabulary.signal_share(name) >= 0.5 or (unit and len(name.split()) <= 3) or (one_word and nearest)
+        return len(cells) == 1 and bool(fitting)
+    if len(cells) == width and (len(filled) > 1 or width == 2):
+        return nearest or 2 * sum(familiar) > len(filled)
+    # R leaves the column of row names out of the header, and a column of notes may be empty in the first rows.
+    return nearest and len(cells) >= width - 1 and (any(familiar) or len(cells) > 2)

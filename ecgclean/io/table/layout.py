@@ -1,0 +1,230 @@
+"""Work out from a table's first lines where its data start and how they are written."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ecgclean.errors import InputError
+from ecgclean.io.table import dialect, vocabulary
+from ecgclean.io.table.cells import NO_SEPARATOR, Kind, is_comment, kind_of, split, trimmed
+from ecgclean.io.table.columns import Column, describe_columns
+from ecgclean.io.table.header import Header, find_header
+from ecgclean.io.table.preamble import Preamble, ends_with_unit, rates_in, read_preamble
+from ecgclean.io.table.text import TextFile
+
+MOST_COLUMNS = 1024
+MOST_PREAMBLE_LINES = 2000
+
+_HEAD_LINES = MOST_PREAMBLE_LINES + 1000
+_HEAD_CHARACTERS = 1 << 26
+_JUDGED_CHARACTERS = 1 << 16
+_TYPICAL_ROWS = 40
+_SAMPLED_CELLS = 8000
+_MOST_STRAY_NUMBERS = 2
+_STARTS_WITH_NUMBER = re.compile(r"""[\s"'\[,;|]*[-+−]?[.,]?\d[^\s,;|]*(?![^\s,;|])(?! +[^\W\d_]{5})""")
+
+
+@dataclass
+class Layout:
+    """`first_line` counts from 0. `blank_is_gap` says that a row without values stands for a missing sample."""
+
+    separator: str
+    first_line: int
+    columns: list[Column]
+    rates: list[float]
+    blank_is_gap: bool = False
+    double_spaced: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    def fits(self, line: str) -> bool:
+        return _fits(split(line, self.separator), [column.kind for column in self.columns])
+
+
+def read_head(file: TextFile) -> tuple[list[str], bool]:
+    """The first lines, and whether they are all there is. Empty rows do not count towards them."""
+    head: list[str] = []
+    filled = size = 0
+    for lines in file.chunks():
+        for line in lines:
+            if filled >= _HEAD_LINES or size > _HEAD_CHARACTERS:
+                return head, False
+            head.append(line)
+            filled += any(map(str.isdigit, line[:200])) or len(line) > 40
+            size += len(line) + 16
+    return head, True
+
+
+def find_layout(head: Sequence[str], label: str) -> Layout:
+    lines = [line[:_JUDGED_CHARACTERS] for line in head]
+    typical = typical_rows(lines, label)
+    separator = dialect.declared_separator(lines[0]) or dialect.find_separator(typical)
+    if separator == "," and dialect.may_be_one_column(typical) and _is_one_column(lines, label):
+        separator = NO_SEPARATOR
+    kinds = _typical_kinds([split(row, separator) for row in typical], label)
+    first, warnings = _find_first_row(lines, separator, kinds, label)
+    preamble = read_preamble(lines[:first])
+    header = find_header(lines[:first], separator, len(kinds))
+    if _is_numbered_header(lines[first:], separator) and not header:
+        header, first = Header(trimmed(split(lines[first], separator)), [], first), first + 1
+    elif preamble.counts_samples and header and _is_count_row(lines[first], separator, preamble):
+        first += 1
+    if header:
+        preamble = read_preamble(lines[: header.line] if header.units else _without(lines[:first], header.line))
+    _refuse_lost_rows(lines[:first], separator, kinds, header, label)
+
+    rows = _sample_rows(lines[first:], separator, kinds)
+    width = max(len(kinds), len(header.titles) if header else 0)
+    _check_width(width, label)
+    cells = [[row[position] if position < len(row) else "" for row in rows] for position in range(width)]
+    kinds = [_kind_of_column(sample) for sample in cells]
+    numeric = [sample if kind is Kind.NUMBER else [] for sample, kind in zip(cells, kinds, strict=True)]
+    groupings = dialect.find_groupings(numeric, separator, label)
+    columns = [Column(position, kinds[position], groupings[position]) for position in range(width)]
+    describe_columns(columns, cells, header, preamble)
+    # PhysioNet gives the sampling interval as the unit of its column of sample numbers.
+    counted = [rate for column in columns[:1] for rate in rates_in(f"{column.units}/sample")]
+    spacing = [bool(line.strip()) for line in lines[first : first + 200]]
+    double_spaced = len(spacing) > 4 and not any(spacing[1::2])
+    return Layout(separator, first, columns, preamble.rates or counted, False, double_spaced, warnings)
+
+
+def typical_rows(lines: Sequence[str], label: str) -> list[str]:
+    """Rows from the end of the head, where the preamble is over."""
+    content = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
+    numeric = [line for line in content[-10 * _TYPICAL_ROWS :] if _STARTS_WITH_NUMBER.match(line)]
+    # Rows that begin with a label outnumber the odd line of a preamble that begins with a digit.
+    mostly = numeric and (numeric[-1] in content[-5:] or 2 * len(numeric) > len(content))
+    rows = (numeric if mostly else content)[-_TYPICAL_ROWS:]
+    if not rows:
+        raise _no_numbers(label)
+    return rows
+
+
+def _no_numbers(label: str) -> InputError:
+    return InputError(
+        f"{label} holds no rows of numbers in its first {MOST_PREAMBLE_LINES:,} lines. "
+        "A table needs one row for each sample and one column for each channel."
+    )
+
+
+def _check_width(width: int, label: str) -> None:
+    if width > MOST_COLUMNS:
+        raise InputError(
+            f"{label} has more than the limit of {MOST_COLUMNS:,} columns. "
+            "Write one row for each sample and one column for each channel."
+        )
+
+
+def _without(lines: Sequence[str], number: int) -> list[str]:
+    return [*lines[:number], *lines[number + 1 :]]
+
+
+def _is_one_column(lines: Sequence[str], label: str) -> bool:
+    first, _ = _find_first_row(lines, NO_SEPARATOR, [Kind.NUMBER], label)
+    two, one = find_header(lines[:first], ",", 2), find_header(lines[:first], NO_SEPARATOR, 1)
+    if ends_with_unit(lines[:first]):
+        names: int | None = 1
+    elif two and len(two.titles) > 1:
+        names = 2
+    elif one and one.line == first - 1 and vocabulary.is_familiar(one.titles[0]) and not is_comment(lines[one.line]):
+        names = 1
+    else:
+        names = len(read_preamble(lines[:first]).names) or None
+    return dialect.is_one_column(lines[first:], names, label)
+
+
+def _typical_kinds(rows: list[list[str]], label: str) -> list[Kind]:
+    lengths = Counter(len(trimmed(row)) for row in rows)
+    usual = lengths.most_common(1)[0][0]
+    # Rows may be longer than usual by a note, or shorter by a lead that has a gap here.
+    width = max(length for length, count in lengths.items() if length == usual or count > len(rows) / 4)
+    width = max(width, min(map(len, rows)) - 1)
+    _check_width(width, label)
+    kinds = [_kind_of_column([row[position] for row in rows if position < len(row)]) for position in range(width)]
+    if Kind.NUMBER not in kinds and Kind.STAMP not in kinds:
+        raise _no_numbers(label)
+    return kinds
+
+
+def _kind_of_column(cells: Sequence[str]) -> Kind:
+    counts = Counter(map(kind_of, cells))
+    return max((Kind.NUMBER, Kind.STAMP, Kind.TEXT), key=counts.__getitem__) if set(counts) - {Kind.GAP} else Kind.GAP
+
+
+def _fits(cells: list[str], kinds: Sequence[Kind]) -> bool:
+    found = [kind_of(cell) for cell in cells[: len(kinds)]]
+    measured = [(seen, kind) for seen, kind in zip(found, kinds, strict=False) if kind in (Kind.NUMBER, Kind.STAMP)]
+    filled = any(cell for cell, kind in zip(cells, kinds, strict=False) if kind in (Kind.NUMBER, Kind.STAMP))
+    spelled_gap = any(cell.lower() in ("nan", "na") for cell in cells)
+    return (
+        filled
+        and all(seen in (kind, Kind.GAP) for seen, kind in measured)
+        and (spelled_gap or any(seen is kind for seen, kind in measured))
+    )
+
+
+def _find_first_row(lines: Sequence[str], separator: str, kinds: list[Kind], label: str) -> tuple[int, list[str]]:
+    run: list[int] = []
+    strays: list[int] = []
+    for number, line in enumerate(lines):
+        if not line.strip(" \t,;") or is_comment(line):
+            continue
+        cells = split(line, separator)
+        if _fits(cells, kinds):
+            run.append(number)
+            if len(run) > _MOST_STRAY_NUMBERS:
+                break
+        elif run and not (
+            any(map(vocabulary.is_familiar, cells)) or len(trimmed(split(lines[run[0]], separator))) < 2 < len(kinds)
+        ):
+            break
+        elif any(cells):
+            strays, run = strays + run, []
+    if not run or run[0] > MOST_PREAMBLE_LINES:
+        raise _no_numbers(label)
+    first = run[0]
+    # Rows of empty cells between the header and the first value are a gap at the start.
+    while first and lines[first - 1].strip() in ('""', separator * (len(kinds) - 1) or '""'):
+        first -= 1
+    warning = "Line {} stands above the header, so its numbers were not read as samples."
+    return first, [warning.format(number + 1) for number in strays[:1]]
+
+
+def _is_numbered_header(lines: Sequence[str], separator: str) -> bool:
+    """pandas calls unnamed columns 0, 1, 2 and so on."""
+    cells = trimmed(split(lines[0], separator))
+    numbers = cells[1:] if cells[:1] == [""] else cells
+    if len(lines) < 3 or not numbers or numbers != [str(count) for count in range(len(numbers))]:
+        return False
+    # A lone 0 above decimals may as well be the first sample, unless the other rows never drop their decimals.
+    later = [cell for line in lines[1:200] for cell in trimmed(split(line, separator))]
+    always_decimals = all("." in cell for cell in later) and any(cell.endswith(".0") for cell in later)
+    return len(numbers) < len(cells) or len(numbers) > 2 or always_decimals
+
+
+def _is_count_row(line: str, separator: str, preamble: Preamble) -> bool:
+    filled = [cell for cell in split(line, separator) if cell]
+    return len(filled) == len(preamble.names) and all(cell.isdigit() for cell in filled)
+
+
+def _refuse_lost_rows(
+    above: Sequence[str], separator: str, kinds: list[Kind], header: Header | None, label: str
+) -> None:
+    """A first row with one spoiled cell must not pass for a title."""
+    last = next((number for number in reversed(range(len(above))) if above[number].strip(" \t,;")), None)
+    if last is None or is_comment(above[last]) or (header and header.line + bool(header.units) >= last):
+        return
+    found = [kind_of(cell) for cell in trimmed(split(above[last], separator))]
+    if len(found) == len(kinds) > 1 and found[0] is kinds[0] is not Kind.TEXT:
+        raise InputError(f"Line {last + 1} of {label} mixes numbers and text. Correct or remove it.")
+
+
+def _sample_rows(lines: Sequence[str], separator: str, kinds: list[Kind]) -> list[list[str]]:
+    content = [line for line in lines if line.strip(' \t,;"') and not is_comment(line)]
+    rows = [split(line, separator) for line in content[: max(_TYPICAL_ROWS, _SAMPLED_CELLS // len(kinds))]]
+    while len(rows) > 1 and not _fits(rows[-1], kinds):
+        rows.pop()
+    return rows

@@ -1,0 +1,159 @@
+"""The rate, names and units stated above a table. Nothing else is taken from there: it may identify a person."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ecgclean.io.table.cells import plain_number, split, trimmed
+from ecgclean.io.table.rates import rate_of_period
+from ecgclean.io.table.vocabulary import SECONDS, fold, is_familiar, is_unit, is_voltage, measure_unit, unit_named
+
+_LONGEST_STATEMENT = 1 << 14
+_NUMBER = r"(?P<number>\d+(?:[.,]\d+)*(?:e[+-]?\d+)?)"
+_BETWEEN = r"""[\s_]*(?:in[\s_]+)?[(\[]?(?P<before>[a-zμ/]{1,12})?[)\]]?[\s"':=,;|]*(?:(?:of|is)\s+)?"""
+_AFTER = r"""[\s"',;]*(?P<after>[a-zμ]+)?"""
+_RATE_KEY = (
+    r"sampl(?:e|ing)[\s_.-]*(?:rate|freq(?:uency|\.)?)|sampled at|samples[\s_]per[\s_]second|(?<![a-z])(?:f_?s|srate|sfreq|sr)(?![a-z])"
+    r"|^\W*(?:data |scan )?rate|abtast(?:rate|frequenz)|messrate|samplingsfrekvens|(?:sample|bemonsterings)frequentie"
+    r"|echantillonnage|muestreo|campionamento|amostragem|probkowania|дискретизации|采样频?率|取樣率|サンプリング周波数"
+    r"|サンプルレート"
+)
+_PERIOD_KEY = (
+    r"sampl(?:e|ing)[\s_.-]*(?:interval|period|time)|^\W*(?:interval|dt|delta[\s_][xt]|time[\s_]?step)|abtastintervall"
+)
+_RATES = (
+    re.compile(f"(?:{_RATE_KEY}){_BETWEEN}{_NUMBER}{_AFTER}"),
+    re.compile(rf"(?<![\d.,]){_NUMBER}\s*(?P<before>)(?P<after>samples(?:/| per )s|sps\b|k?hz(?= sampl))"),
+)
+# An Apple Watch translates the key, and spells out the unit in every language.
+_SPELLED_RATE = re.compile(rf'^[^\d,;]+[,;]"?{_NUMBER}\s*(?P<before>)(?P<after>hertz|hercios|герц|赫兹|ヘルツ)')
+_PERIODS = (
+    re.compile(f"(?:{_PERIOD_KEY}){_BETWEEN}{_NUMBER}{_AFTER}"),
+    re.compile(rf"(?<![\d.,]){_NUMBER}\s*(?P<before>)(?P<after>[a-zμ]+)/sample"),
+)
+_NOT_THE_RATE = re.compile(r"filter|filtre|notch|mains|pass|cut|line|netz|band")
+_KEY_AND_VALUE = re.compile(r"""[\s#%/"']*([^\W\d][^:=,;\t"]{0,30}?)["\s]*?(?::=|[:=,;\t])[,;\t]?(.*)""")
+_NAME_KEYS = re.compile(
+    r"labels?|columns?|leads?|channels?|signals?|(channel|column|signal|lead)[ _]?(title|name|label)s?"
+    r"|ableitung|derivation|derivacion|derivazione|derivacao|afleiding|отведение|导联|誘導"
+)
+_UNIT_KEYS = re.compile(r"units?|unit ?names?|y_unit_label|einheit|unite|unidad|unita|unidade|eenheid|enhet|单位|単位")
+_SLOWEST_GROUPED_HZ = 20
+
+
+@dataclass
+class Preamble:
+    """`names` and `units` cover either every column or only the signals."""
+
+    rates: list[float] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    units: list[str | None] = field(default_factory=list)
+    switches: set[str] = field(default_factory=set)  # names of digital inputs and outputs
+    units_by_prefix: dict[str, str] = field(default_factory=dict)
+    counts_samples: bool = False  # a row of sample counts may follow the header
+
+
+def read_preamble(lines: Sequence[str]) -> Preamble:
+    lines = [line[:_LONGEST_STATEMENT] for line in lines]
+    preamble = Preamble()
+    for line in lines:
+        preamble.rates += [rate for rate in rates_in(line) if rate not in preamble.rates]
+        _read_list(line, preamble)
+        _read_opensignals(line, preamble)
+        if line.startswith("%OpenBCI"):
+            preamble.units_by_prefix["EXG Channel"] = "uV"
+    _read_acqknowledge(lines, preamble)
+    return preamble
+
+
+def is_statement(line: str) -> bool:
+    """Whether the line is a key and its value, and so no header."""
+    return bool(rates_in(line[:_LONGEST_STATEMENT]) or re.match(r"""[^,;\t(\[]*?(=|:["']?([\s,;]|$))""", line))
+
+
+def ends_with_unit(lines: Sequence[str]) -> bool:
+    """Whether the last line is the `Unit,µV` of a single lead, in any language, and so no header of two columns."""
+    last = next((line for line in reversed(lines) if line.strip(' \t,;"')), "")
+    cells = trimmed(split(last, next((mark for mark in "\t;" if mark in last), ",")))
+    if len(cells) != 2 or not is_voltage(measure_unit(cells[1])) or is_familiar(cells[0]) or is_unit(cells[0]):
+        return False
+    return bool(_UNIT_KEYS.fullmatch(fold(cells[0])) or any(rates_in(line[:_LONGEST_STATEMENT]) for line in lines))
+
+
+def rates_in(line: str) -> list[float]:
+    text = fold(line)
+    rates = []
+    for pattern in _RATES if _NOT_THE_RATE.search(text) else (*_RATES, _SPELLED_RATE):
+        for match in pattern.finditer(text):
+            rate = _value(match, "")
+            if {"khz", "kilohertz", "ks"} & {match["before"], match["after"]}:
+                rate *= 1000
+            elif match["after"] in ("bpm", "ms", "s", "sec", "msec"):
+                continue
+            elif rate < _SLOWEST_GROUPED_HZ:  # 1,000 Hz or 1.000 Hz
+                rate = max(_value(match, ","), _value(match, "."))
+            rates.append(rate)
+    for pattern in _PERIODS:
+        for match in pattern.finditer(text):
+            unit = measure_unit(match["before"] or "") or measure_unit(match["after"] or "")
+            if unit in SECONDS and 0 < (period := _value(match, "") * SECONDS[unit]) < 1:
+                rates.append(rate_of_period(period))
+    return [rate for rate in rates if 0 < rate < 1e9]
+
+
+def _value(match: re.Match[str], grouping: str) -> float:
+    number = match["number"]
+    # In a comma-separated line, the rate may be repeated for each column.
+    repeated = len(set(number.split(","))) == 1
+    return float(plain_number(number.split(",")[0] if repeated else number, grouping) or 0)
+
+
+def _read_list(line: str, preamble: Preamble) -> None:
+    """`Lead,Lead I`, `# Labels:= ECG`, or LabChart's `ChannelTitle=`, `Range=` and `UnitName=`."""
+    if not (match := _KEY_AND_VALUE.match(line)):
+        return
+    key, text = fold(match[1]).strip(), match[2].strip()
+    values = trimmed(split(text, next((mark for mark in "\t;," if mark in text), "\t")))
+    if not values:
+        return
+    if _NAME_KEYS.fullmatch(key) and not any(value.isdigit() for value in values):
+        preamble.names = values
+    elif _UNIT_KEYS.fullmatch(key) and any(map(is_unit, values)):
+        earlier = preamble.units if len(preamble.units) == len(values) else [None] * len(values)
+        preamble.units = [unit_named(value) or unit for value, unit in zip(values, earlier, strict=True)]
+    elif key == "range" and "=" in line and not preamble.units:
+        preamble.units = [unit_named(value.partition(" ")[2]) for value in values]
+    elif len(values) == 1 and measure_unit(values[0]) in ("uV", "mV") and not preamble.units:
+        preamble.units = [measure_unit(values[0])]
+
+
+def _read_opensignals(line: str, preamble: Preamble) -> None:
+    """BITalino and biosignalsplux describe each device's columns in one line of JSON."""
+    if not line.startswith("#") or '"column"' not in line:
+        return
+    with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        names, switches = [], set()
+        for device in sorted(json.loads(line[1:]).values(), key=lambda device: device.get("position", 0)):
+            columns = [str(name) for name in device["column"]]
+            sensors = [str(name) for name in device.get("sensor") or device["label"]]
+            first = max(0, len(columns) - len(sensors))
+            switches |= set(columns[1:first])
+            names += columns[:first]
+            for column, sensor in zip(columns[first:], sensors, strict=False):
+                unique = sensors.count(sensor) == 1
+                names.append(column if sensor in ("RAW", column) else sensor if unique else f"{sensor} {column}")
+        preamble.names, preamble.switches = names, switches
+
+
+def _read_acqknowledge(lines: Sequence[str], preamble: Preamble) -> None:
+    """BIOPAC writes the interval, the number of channels, and then a name line and a unit line for each."""
+    bare = [line.strip(' \t,;"') for line in lines]
+    for number, line in enumerate(bare[1:], 1):
+        if (match := re.fullmatch(r"(\d{1,4}) channels?", line)) and "/sample" in bare[number - 1]:
+            pairs = bare[number + 1 : number + 1 + 2 * int(match[1])]
+            preamble.names, preamble.units = pairs[::2], [unit_named(unit) for unit in pairs[1::2]]
+            preamble.counts_samples = True
