@@ -14,6 +14,18 @@ if TYPE_CHECKING:
 
     from ecgclean.samples import FloatArray
 
+# Weights that fit the vector registers of lanes.py, which reads this far past the start of a regressor.
+LANES = 32
+# A long block is cut into pieces of this many reference values, which stay in the processor's cache.
+_PIECE_VALUES = 1 << 15
+_CACHE_LINE_VALUES = 8
+
+
+def aligned_zeros(count: int) -> FloatArray:
+    """Zeros that begin on a cache line. Vector loops that rewrite them are twice as slow where they do not."""
+    spare = np.zeros(count + _CACHE_LINE_VALUES)
+    return spare[-spare.ctypes.data // spare.itemsize % _CACHE_LINE_VALUES :][:count]
+
 
 def checked(param: Param, value: object) -> Any:
     """A constructor's argument, held to the same range as the flag."""
@@ -56,7 +68,8 @@ class AdaptiveFilter(ABC):
         errors = self._errors(desired, reference[:, None] if reference.ndim == 1 else reference)
         if not self._is_finite():
             raise DivergenceError(f"{type(self).__name__} diverged: its weights overflowed. Make it adapt more slowly.")
-        np.copyto(errors, desired, where=np.isnan(errors))
+        if (unknown := np.isnan(errors)).any():
+            errors[unknown] = desired[unknown]
         return errors
 
     def _errors(self, d: FloatArray, x: FloatArray) -> FloatArray:
@@ -66,10 +79,14 @@ class AdaptiveFilter(ABC):
             return errors
         if x.shape[1] != self._references or not self._references:
             self._begin(x.shape[1])
-        line = np.concatenate([self._delay_line, x.reshape(-1)])
         # numba would compile the kernel again for a read-only or strided array.
-        self._adapt(d if d.flags.carray else d.copy(), line, errors)
-        self._delay_line = line[len(line) - len(self._delay_line) :].copy()
+        d = d if d.flags.carray else d.copy()
+        length = _PIECE_VALUES // self._references
+        for start in range(0, len(d), length):
+            piece = slice(start, start + length)
+            line = np.concatenate([self._delay_line, x[piece].reshape(-1), np.zeros(LANES)])
+            self._adapt(d[piece], line, errors[piece])
+            self._delay_line = line[-LANES - len(self._delay_line) : -LANES].copy()
         return errors
 
     def _begin(self, references: int) -> None:
@@ -83,7 +100,7 @@ class AdaptiveFilter(ABC):
             )
         self._references = references
         self._delay_line = np.zeros((self.taps - 1) * references)
-        self._weights = np.zeros(self.taps * references)
+        self._weights = aligned_zeros(self.taps * references)
 
     def _is_finite(self) -> bool:
         return bool(np.isfinite(self._weights).all())

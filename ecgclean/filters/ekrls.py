@@ -33,7 +33,7 @@ KERNEL_WIDTH = Param(
 )
 DICTIONARY = Param("dictionary", int, f"Most Gaussian kernels kept. Default: {_DICTIONARY_SIZE}.", low=1, high=512)
 
-_GAUSSIAN_TAPS = 2
+_GAUSSIAN_TAPS = 3
 _GAUSSIAN_DELTA = 0.1
 _WIDTH_PER_RMS = 1.0
 # A live stream starts the dictionary afresh once its kernels prove this many times too wide or too narrow.

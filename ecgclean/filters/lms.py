@@ -5,13 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ecgclean import jit
-from ecgclean.filters.adaptive import AdaptiveFilter, checked
+from ecgclean.filters.adaptive import LANES, AdaptiveFilter, checked
 from ecgclean.filters.declaration import MU, TAPS, Design, Tuning, declare, given_or, step_tuning
+from ecgclean.lazy import np
 
 if TYPE_CHECKING:
     from ecgclean.filters.conditions import Conditions
     from ecgclean.samples import FloatArray
     from ecgclean.stage import Params
+
+_FEW_LANES = 8
 
 
 @jit.vector_kernel
@@ -33,9 +36,23 @@ class LMS(AdaptiveFilter):
     def __init__(self, taps: int, mu: float) -> None:
         super().__init__(checked(TAPS, taps))
         self._mu: float = checked(MU, mu)
+        self._lanes = np.zeros(2 * LANES + 1)
 
     def _adapt(self, d: FloatArray, line: FloatArray, errors: FloatArray) -> None:
-        _lms(d, line, self._references, self._weights, self._mu, errors)
+        if len(self._weights) <= LANES:
+            self._adapt_in_lanes(d, line, -1.0, errors)
+        else:
+            _lms(d, line, self._references, self._weights, self._mu, errors)
+
+    def _adapt_in_lanes(self, d: FloatArray, line: FloatArray, eps: float, errors: FloatArray) -> float:
+        from ecgclean.filters.lanes import lms_in_lanes
+
+        size, lanes = len(self._weights), self._lanes
+        width = (0,) * (_FEW_LANES if size <= _FEW_LANES else LANES)
+        step = lms_in_lanes(d, line, self._references, size, lanes, self._mu, eps, errors, width)
+        with np.errstate(all="ignore"):  # Divergence is reported by the callers.
+            self._weights = lanes[:size] + lanes[-1] * lanes[LANES : LANES + size]
+        return step
 
     def _step(self) -> float:
         return self._mu

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ecgclean import jit
-from ecgclean.filters.adaptive import AdaptiveFilter, checked
+from ecgclean.filters.adaptive import LANES, checked
 from ecgclean.filters.declaration import MU, TAPS, Design, Tuning, declare, given_or, step_tuning
+from ecgclean.filters.lms import LMS
 from ecgclean.params import Param
 
 if TYPE_CHECKING:
@@ -42,22 +43,24 @@ def _nlms(
     return step
 
 
-class NLMS(AdaptiveFilter):
+class NLMS(LMS):
     """`w += mu * e * x / (eps + x @ x)`, stable for `mu` below 2."""
 
     def __init__(self, taps: int, mu: float, eps: float = 1e-3) -> None:
-        super().__init__(checked(TAPS, taps))
-        self._mu: float = checked(MU, mu)
+        super().__init__(taps, mu)
         self._eps: float = checked(EPS, eps)
         self._last_step = 0.0
 
     def _adapt(self, d: FloatArray, line: FloatArray, errors: FloatArray) -> None:
-        self._last_step = _nlms(d, line, self._references, self._weights, self._mu, self._eps, errors)
+        if len(self._weights) <= LANES:
+            self._last_step = self._adapt_in_lanes(d, line, self._eps, errors)
+        else:
+            self._last_step = _nlms(d, line, self._references, self._weights, self._mu, self._eps, errors)
 
     def _step(self) -> float:
         return self._last_step
 
-    def _retune(self, fresh: NLMS) -> None:
+    def _retune(self, fresh: NLMS) -> None:  # type: ignore[override]
         self._eps = fresh._eps
 
 

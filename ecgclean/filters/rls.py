@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from ecgclean import jit
-from ecgclean.filters.adaptive import AdaptiveFilter, checked
+from ecgclean.filters.adaptive import AdaptiveFilter, aligned_zeros, checked
 from ecgclean.filters.declaration import Design, Tuning, declare, given_or
 from ecgclean.lazy import np
 from ecgclean.params import Param
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ecgclean.stage import Params
 
 MOST_WEIGHTS = 256
+_LANES = 8  # weights that lanes.py keeps in registers
 
 TAPS = Param("taps", int, "Weights for each reference. Default: from the rate.", low=1, high=MOST_WEIGHTS)
 LAMBDA = Param("lambda", float, "Forgetting factor. Default: from the rate.", low=0, high=1, low_open=True)
@@ -28,9 +29,15 @@ _WORST_CONDITION = 1e9
 _HELD_BACK_TO = 1e-3
 # A reference that fades below this share of its greatest energy is not chased any further.
 _FAINTEST = 1e-6
-# Shares of the reference's power. Too small a δ lets the first few samples of ECG set the weights.
+# Multiples of the reference's power. Too small a δ lets the first few samples of ECG set the weights.
 _MAINS_DELTA = 0.01
-_RECORDED_DELTA = 1.0
+_RECORDED_DELTA = 10.0
+_OUTGROWN_DELTA = 10.0
+
+
+@jit.kernel
+def ceiling_of_p(energy: float, greatest: float) -> float:
+    return _WORST_CONDITION / max(energy, _FAINTEST * greatest)
 
 
 @jit.kernel
@@ -68,19 +75,21 @@ def track(
 
         # Directions that the reference does not excite grow without end. A faint observation that their weights
         # have not moved holds them back, and leaves the excited ones to forget at the full rate.
-        worst = _WORST_CONDITION / max(energy, _FAINTEST * greatest)
+        worst = ceiling_of_p(energy, greatest)
         limit, variance = min(worst, ceiling), min(_HELD_BACK_TO * worst, ceiling)
         for k in range(size):
             if p[k, k] > limit:
                 _hold_back(p, size, k, variance, gain)
 
+        for j in range(size):
+            gain[j] = 0.0
+        for i in range(size):
+            own = x[i]
+            for j in range(size):
+                gain[j] += p[i, j] * own
         spread = 0.0
         for i in range(size):
-            total = 0.0
-            for j in range(size):
-                total += p[i, j] * x[j]
-            gain[i] = total
-            spread += total * x[i]
+            spread += gain[i] * x[i]
         if not 0 <= spread < math.inf:  # Rounding has cost P its positive definiteness.
             _restart(p, size, variance)
             continue
@@ -132,21 +141,30 @@ class RLS(AdaptiveFilter):
 
     def _begin(self, references: int) -> None:
         super()._begin(references)
-        self._p = np.eye(len(self._weights)) / self._delta
-        self._gain = np.zeros(len(self._weights))
+        size = len(self._weights)
+        self._weights = aligned_zeros(size + _LANES)[:size]
+        self._start_p()
+
+    def _start_p(self) -> None:
+        size = len(self._weights)
+        room = 2 if size <= 2 else -(-size // _LANES) * _LANES
+        self._p, self._gain = aligned_zeros(room * room).reshape(room, room), aligned_zeros(room * _LANES)
+        self._p[range(size), range(size)] = 1 / self._delta
 
     def _adapt(self, d: FloatArray, line: FloatArray, errors: FloatArray) -> None:
-        track(d, line, self._references, self._weights, self._p, self._model, self._energies, self._gain, errors)
+        from ecgclean.filters.lanes import track_in_lanes
+
+        given = (d, line, self._references, self._weights, self._p, self._model, self._energies, self._gain, errors)
+        if len(self._p) <= _LANES:
+            track_in_lanes(*given, (0,) * len(self._p))
+        else:
+            track(*given)
 
     def _retune(self, fresh: RLS) -> None:
-        if self._references and not self._energies[1]:
-            self._p *= self._delta / fresh._delta
-        elif self._references and fresh._delta > self._delta:
-            # The reference is larger than it seemed: make up the difference, as P⁻¹ starts as δ I.
-            for k in range(len(self._p)):
-                _hold_back(self._p, len(self._p), k, 1 / (fresh._delta - self._delta), self._gain)
-        if not self._energies[1] or fresh._delta > self._delta:
+        # A δ meant for a far smaller reference lets a few samples set the weights, so P starts again.
+        if not self._energies[1] or fresh._delta > _OUTGROWN_DELTA * self._delta:
             self._delta = fresh._delta
+            self._start_p()
         self._model = fresh._model
 
 

@@ -26,7 +26,7 @@ MU_MAX = Param(
 _SLOWEST_PACE = 0.7
 _FASTEST_PACE = 8.0
 # The share of the largest step at which an error as large as the lead's level holds the step.
-_OPENING = 0.5
+_OPENING = 0.25
 
 
 @jit.vector_kernel
