@@ -60,13 +60,17 @@ def stage_record(record: Record, path: Path, format: str, staging: Staging) -> l
         from ecgclean.io.wfdb.writer import write_wfdb
 
         return write_wfdb(record, path, staging)
+    warnings = []
+    if record.format == "wfdb" and (files := getattr(record.origin, "annotations", ())):
+        names = ", ".join(file.name for file in files)
+        warnings.append(f"The annotations in {names} come along only with --format wfdb.")
     if format == "edf":
         from ecgclean.io.edf import write_edf
 
-        return write_edf(record, path, staging)
+        return write_edf(record, path, staging) + warnings
     from ecgclean.io.table import write_table
 
-    return write_table(record, path, staging)
+    return write_table(record, path, staging) + warnings
 
 
 def _check_request(fs: float | None, start: float | None, stop: float | None) -> None:

@@ -16,23 +16,25 @@ if TYPE_CHECKING:
 _MOST_LISTED = 40
 
 _SAYS_ECG = re.compile(r"e[ck]g|electrocardio|elektrokardio|экг|心电|心電")
+_STANDARD = r"(i{1,3}|av[rlf]|v ?[1-9] ?r?)"
 _LEAD = re.compile(
     r"(lead|ableitung|derivation|mdc|mod|chest)? ?"
-    r"(i{1,3}|av[rlf]|v ?[1-9]? ?r?|ml ?(i{1,3}|[1-3])?|m ?cl ?[1-6]?|mv ?[1-6]|c[mcs] ?[1-6]|d ?(i{1,3}|[1-3])"
+    rf"({_STANDARD}( {_STANDARD})?|v|ml ?(i{{1,3}}|[1-3])?|m ?cl ?[1-6]?|mv ?[1-6]|c[mcs] ?[1-6]|d ?(i{{1,3}}|[1-3])"
     r"|v ?[xyz]|[ae] ?s|a ?i|(ll|la) (ra|la))"
-    r"( (raw|filtered|clean|cleaned|noisy|lead|[mun]?v))*"
-    r"|(lead|ableitung) ?\w{0,3}"
+    r"( (raw|filtered|clean|cleaned|noisy|lead|ref|[muμn]?v))*"
+    r"|(lead|ableitung) ?([0-9]{0,2}|[a-z])"
 )
 _FRANK_LEADS = {"x", "y", "z"}
 # Signals and bookkeeping that are no ECG even in volts, and even with "ECG" in their name.
 _NOT_ECG = re.compile(
-    r"\b(resp\w*|edr|pleth\w*|ppg|bvp|pulse|hr|heart ?rate|bpm|rr|rri|ibi|s[pa]o|abp|art|n?i?bp|pap|cvp|icp|[lr]ap|uap"
+    r"\b(resp\w*|edr|pleth\w*|ppg|bvp|pulse|hr|(heart ?)?rate|bpm|rr|rri|ibi|s[pa]o|abp|art|n?i?bp|pap|cvp|icp|[lr]ap|uap"
     r"|press\w*|co|etco|\w*flow|temp\w*|eda|gsr|acc|accel\w*|acc[xyz]|gyro\w*|magn\w*|pcg|scg|sound|snore"
     r"|thor|abdo?|effort|position|marker|markers|events?|trig\w*|status|annotations?|labels?|quality|sqi|peaks?"
-    r"|battery|time|timestamp|index|counter)\b"
+    r"|onsets|offsets|phase|leads? ?off|battery|time|timestamp|index|counter)\b"
 )
 _OTHER_POTENTIAL = re.compile(r"\b(eeg|eog|emg|egg|[lr]oc|chin|leg)\b")
-_NOISE = re.compile(r"\b(noise|ref|reference)\b")
+_NOISE = re.compile(r"((e[ck]g|mains|line) +)?noise\b|((mains|line) +)?(ref|reference)\b")
+_ELECTRODE_OF_A_CAP = re.compile(r"d[0-9]+")
 _BARE_NUMBERS = {"", "nu", "au", "a.u.", "adu", "adc", "lsb", "bit", "bits", "count", "counts", "raw", "?", "-", "n/a"}
 _SPELLED_VOLTS = re.compile(r"(milli|micro|mikro|nano|[muμn])?volts?")
 
@@ -61,13 +63,14 @@ def _named(record: Record, wanted: str) -> list[int]:
 
 def _default_channels(record: Record) -> list[int]:
     words = [_words(channel.name) for channel in record.channels]
-    ranks = [_rank(channel, name) for channel, name in zip(record.channels, words, strict=True)]
+    is_cap = "d4" in words  # D1 to D3 are limb leads, unless the count goes on as on an EEG cap.
+    ranks = [_rank(channel, name, is_cap) for channel, name in zip(record.channels, words, strict=True)]
     if "ecg" in ranks:
         # Beside named leads, X, Y and Z in volts are Frank's; without units they are as often an accelerometer's.
         return [
             index
-            for index, channel in enumerate(record.channels)
-            if ranks[index] == "ecg" or (ranks[index] == "voltage" and _words(channel.name) in _FRANK_LEADS)
+            for index, rank in enumerate(ranks)
+            if rank == "ecg" or (rank == "voltage" and words[index] in _FRANK_LEADS)
         ]
     for best in ("voltage", "unknown", "other potential", "noise"):
         if best in ranks:
@@ -78,7 +81,7 @@ def _default_channels(record: Record) -> list[int]:
     )
 
 
-def _rank(channel: Channel, name: str) -> str | None:
+def _rank(channel: Channel, name: str, is_cap: bool) -> str | None:
     units = _folded(channel.units or "")
     is_voltage = bool(conversion_factor(units, "V") or _SPELLED_VOLTS.fullmatch(units))
     # Digits do not end a word for a regular expression: "SpO2" and "Resp1" need them gone.
@@ -90,10 +93,10 @@ def _rank(channel: Channel, name: str) -> str | None:
         return "ecg" if says_ecg and units not in ("bpm", "1/min", "hz", "s", "ms", "%") else None
     if _OTHER_POTENTIAL.search(letters) and not says_ecg:
         return "voltage" if is_voltage else "other potential"
-    if says_ecg or _LEAD.fullmatch(name):
-        return "ecg"
-    if _NOISE.match(letters):
+    if _NOISE.match(letters) and not re.match(r"ref\w* e[ck]g", name):
         return "noise"
+    if says_ecg or (_LEAD.fullmatch(name) and not (is_cap and _ELECTRODE_OF_A_CAP.fullmatch(name))):
+        return "ecg"
     return "voltage" if is_voltage else "unknown"
 
 

@@ -25,8 +25,9 @@ def is_edf(head: bytes) -> bool:
 def as_text(head: bytes) -> str | None:
     """`head` decoded well enough to judge it, or None if it is binary."""
     for text in _decodings(head):
-        # Small binary samples can pass for letters, but they do not keep to digits and separators.
-        if len(_CONTROL.findall(text)) <= len(text) / 200 and len(_PLAIN.findall(text)) >= len(text) * 0.6:
+        is_plain = len(_CONTROL.findall(text)) <= len(text) / 200 and len(_PLAIN.findall(text)) >= len(text) * 0.6
+        # Small binary samples can pass for letters, but they come neither in lines nor as a row of numbers.
+        if is_plain and (len(text) < 200 or "\n" in text or "\r" in text or _is_long_row(text)):
             return text
     return None
 
@@ -34,9 +35,11 @@ def as_text(head: bytes) -> str | None:
 def has_rows_of_numbers(text: str) -> bool:
     lines = [line for line in text.splitlines() if line.strip()]
     numeric = [line for line in lines if sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))]
-    return len(numeric) >= max(5, len(lines) / 10) or any(
-        len(line) > 200 and _NUMBERS_ONLY.fullmatch(line[-200:]) for line in numeric
-    )
+    return len(numeric) >= max(5, len(lines) / 10) or any(map(_is_long_row, numeric))
+
+
+def _is_long_row(line: str) -> bool:
+    return len(line) >= 200 and bool(_NUMBERS_ONLY.fullmatch(re.sub("(?i)nan", "", line)[-200:].rstrip("nNaA")))
 
 
 def _decodings(head: bytes) -> Iterator[str]:

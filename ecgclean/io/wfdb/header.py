@@ -90,7 +90,7 @@ def read_header(path: Path) -> Header:
             if segment_count:
                 header.segments.append(_parse_segment_line(line))
             else:
-                header.signals.append(_parse_signal_line(line))
+                header.signals.append(_parse_signal_line(line, path.stem))
         for number, line in lines[expected + 1 :]:  # noqa: B007
             if re.match(r"\S+\s+\d+$" if segment_count else r"\S+\.\w+\s+\d", line):
                 raise _LineError(f"the record line announces only {expected} {kind}, and this is one more")
@@ -187,12 +187,11 @@ def _parse_segment_line(line: str) -> tuple[str, int]:
     return fields[0], _count(fields[1], "length of the segment")
 
 
-def _parse_signal_line(line: str) -> Signal:
+def _parse_signal_line(line: str, stem: str) -> Signal:
     file, rest = _next_word(line)
-    if ("." not in file or not rest[:1].isdigit()) and file != NO_FILE and (spaced := _NAME_WITH_SPACES.match(line)):
-        is_plain = _STORAGE.fullmatch(word := _next_word(rest)[0]) and int(re.split(r"\D", word)[0]) in FORMAT_BITS
-        if not is_plain or len(spaced[1].split()) <= 2:
-            file, rest = spaced[1], line[spaced.end() :]
+    has_spaces = (" " in stem and line.startswith(stem)) or not _STORAGE.fullmatch(_next_word(rest)[0])
+    if has_spaces and (spaced := _NAME_WITH_SPACES.match(line)):
+        file, rest = spaced[1], line[spaced.end() :]
     word, rest = _next_word(rest)
     if not (storage := _STORAGE.fullmatch(word)):
         raise _LineError("a signal line needs a file name and then a storage format, such as 16 or 212")

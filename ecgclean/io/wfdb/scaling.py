@@ -13,7 +13,7 @@ from ecgclean.io.wfdb.header import FORMAT_BITS, Signal
 from ecgclean.io.wfdb.packing import WRITTEN_FORMATS
 from ecgclean.io.wfdb.stored import StoredSamples
 from ecgclean.record import Channel
-from ecgclean.samples import FloatArray, spans
+from ecgclean.samples import FloatArray
 
 _FORMATS = (16, 24, 32)
 _MOST_REFINEMENT = 256
@@ -76,7 +76,7 @@ def choose_scales(channels: Sequence[Channel], parts: int) -> tuple[int, list[Sc
     kept = [_stored_signal(channel) for channel in channels]
     formats = {signal.format if signal else None for signal in kept}
     extents = {index: _start_extent(channels[index]) for index, signal in enumerate(kept) if signal is None}
-    for part, _ in spans(parts, 1):
+    for part in range(parts):
         for index, extent in extents.items():
             samples = channels[index].samples
             extent.add(samples[len(samples) * part // parts : len(samples) * (part + 1) // parts])
@@ -170,7 +170,7 @@ def _cautions(channel: Channel, extent: _Extent, scale: Scale) -> list[str]:
     # The last digits of a table of floats are no loss.
     if scale.gain < min(extent.grid or _ENOUGH_STEPS / extent.swing, 1e6 / extent.swing):
         cautions.append(
-            f"{channel.name} spans too wide a range for WFDB's 32 bits, and is stored in steps of {1 / scale.gain:.3g}. "
+            f"{channel.name} spans too wide a range for 32 bits, and is stored in steps of {1 / scale.gain:.3g}. "
             "Use --format csv to keep every digit."
         )
     if abs(scale.baseline) > _LARGEST_BASELINE:

@@ -156,24 +156,32 @@ def _text_cautions(channel: Channel, label: str, units: str) -> list[str]:
 
 
 def _stage_annotations(record: Record, header: Path, rate: float, staging: Staging) -> list[str]:
-    origin = record.origin
     warnings = []
-    for source in origin.annotations if isinstance(origin, WfdbOrigin) else ():
-        assert isinstance(origin, WfdbOrigin)
-        try:
-            if source.stat().st_size > annotations.LARGEST_BYTES:
-                raise ValueError(f"it is over {annotations.LARGEST_BYTES >> 20} MiB")
-            content = source.read_bytes()
-            if rate != origin.rate:
-                raise ValueError("the record's rate has changed")
-            if origin.first or origin.last is not None:
-                content = annotations.cut(content, origin.stored_rate, origin.first, origin.last)
-        except ValueError as fault:
-            warnings.append(f"{source.name} was left out, as its annotations cannot be aligned: {fault}.")
-        except OSError as error:
-            raise InputError(f"Cannot read {source}: {error.strerror}. Check the file and its permissions.") from error
-        else:
-            staging.path(header.with_suffix(source.suffix)).write_bytes(content)
+    if isinstance(origin := record.origin, WfdbOrigin):
+        for source in origin.annotations:
+            try:
+                content = _aligned_annotations(source, origin, rate)
+            except ValueError as fault:
+                warnings.append(f"{source.name} was left out, as its annotations cannot be aligned: {fault}.")
+            else:
+                staging.path(header.with_suffix(source.suffix)).write_bytes(content)
+    elif events := getattr(origin, "events", None):
+        fastest = max(channel.fs for channel in record.channels)
+        staging.path(header.with_suffix(".atr")).write_bytes(annotations.notes(events, fastest))
     for stranger in annotations.find_annotations(header, set(staging.files)):
         warnings.append(f"{stranger} was there before and may not match the new record. Remove it if it does not.")
     return warnings
+
+
+def _aligned_annotations(source: Path, origin: WfdbOrigin, rate: float) -> bytes:
+    if rate != origin.rate:
+        raise ValueError("the record's rate has changed")
+    try:
+        if source.stat().st_size > annotations.LARGEST_BYTES:
+            raise ValueError(f"it is over {annotations.LARGEST_BYTES >> 20} MiB")
+        content = source.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror}. Check the file and its permissions.") from error
+    if not origin.first and origin.last is None:
+        return content
+    return annotations.cut(content, origin.stored_rate, origin.first, origin.last)
