@@ -33,6 +33,12 @@ class TableSource:
     has_notes: bool
     upright: Upright | None  # keeps a temporary `file` alive
 
+    @property
+    def other_columns(self) -> list[str]:
+        """The columns that are neither channels nor time nor index, which only a table can hold."""
+        named = [column.name for column in self.layout.columns if column.role is Role.OTHER and column.name]
+        return named + ["note"] * self.has_notes
+
 
 def read(path: Path, fs: float | None, start: float | None, stop: float | None) -> Record:
     file = original = open_text(path)

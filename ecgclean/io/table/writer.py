@@ -12,7 +12,7 @@ import numpy as np
 
 from ecgclean.errors import InputError, OutputError
 from ecgclean.io.table import vocabulary
-from ecgclean.io.table.cells import Kind, plain_number
+from ecgclean.io.table.cells import Kind, other_mark, plain_number
 from ecgclean.io.table.columns import Column, Role
 from ecgclean.io.table.layout import MOST_COLUMNS
 from ecgclean.io.table.precision import GAP, decimals_of, format_rows
@@ -37,6 +37,8 @@ def write(record: Record, path: Path, staging: Staging) -> list[str]:
     blocks = _Copy(record, source, separator, mark).blocks() if source else _new_table(record, separator)
     with staging.path(path).open("wb") as file:
         file.writelines(blocks)
+    if events := getattr(record.origin, "events", None):
+        return [f"A table has no place for the record's {len(events):,} annotation(s). EDF and WFDB keep them."]
     return []
 
 
@@ -194,9 +196,8 @@ class _Copy:
     def _safe(self, column: Column, cells: list[str]) -> list[str]:
         text = "\n".join(["", *cells, ""])
         if column.kind is Kind.NUMBER or column.role is Role.SIGNAL:
-            if _PLAIN_CELLS.fullmatch(text) and ("," if self._mark == "." else ".") not in text:
-                if column.grouping != self._mark:
-                    return cells
+            if _PLAIN_CELLS.fullmatch(text) and other_mark(self._mark) not in text and column.grouping != self._mark:
+                return cells
             plain = ((plain_number(cell, column.grouping), cell) for cell in cells)
             return [
                 number.replace(".", self._mark) if number else _quoted(cell, self._separator) for number, cell in plain
