@@ -19,8 +19,7 @@ _FEWEST_SAMPLES = 32
 _LOWEST_APPARENT_HZ = 4.0  # below this a line cannot be told from the ECG's own rhythm
 _HIGHEST_ORDER = 40
 _HIGHEST_ALIASED_ORDER = 9
-_SAME_PEAK_HZ = 0.3
-_BLANKED_SEGMENTS = 48
+_KEPT_BINS = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -75,31 +74,30 @@ def find_lines(leads: Sequence[Samples], fs: float, near_hz: float | None = None
     nominals = [hz for hz in ((near_hz,) if near_hz else _NOMINAL_HZ) if _is_visible(hz, fs)]
     if not nominals or not leads or len(leads[0]) < max(_FEWEST_SAMPLES, _SHORTEST_S * fs):
         return [Line() for _ in leads]
-    lines, courses = zip(*(_search(lead, fs, nominals) for lead in leads), strict=True)
-    clearest = max(filter(None, courses), key=lambda course: course.strength, default=None)
-    if clearest is None:
-        return list(lines)
-    # One supply feeds all leads, and a weak peak is easier to confirm at a known frequency than to find.
-    return [line if line.detected else _confirm(lead, fs, clearest) for lead, line in zip(leads, lines, strict=True)]
+    lines, courses = [], []
+    unsettled: dict[int, Spectra | None] = {}
+    for index, lead in enumerate(leads):
+        spectra = take_spectra(lead, fs)
+        course = _clearest(spectra, nominals, [1])
+        # A recorder's own notch leaves the harmonics. Unasked, they prove too little: other devices hum there too.
+        if course is None and near_hz:
+            course = _clearest(spectra, nominals, [2, 3])
+        lines.append(_describe(spectra, course) if course else Line())
+        if course and lines[-1].detected:
+            courses.append(course)
+        elif len(spectra.starts):
+            unsettled[index] = spectra if len(leads) * spectra.power.size <= _KEPT_BINS else None
+    if courses:
+        # One supply feeds all leads, and a weak peak is easier to confirm at a known frequency than to find.
+        clearest = max(courses, key=lambda course: course.strength)
+        for index, kept in unsettled.items():
+            lines[index] = _describe(kept or take_spectra(leads[index], fs), clearest)
+    return lines
 
 
 def _is_visible(frequency_hz: float, fs: float) -> bool:
     """Whether the line lies clear of the ECG's rhythm, at a rate that is not far too low to show it."""
     return bool(alias(frequency_hz, fs) >= _LOWEST_APPARENT_HZ and fs >= 40)
-
-
-def _search(lead: Samples, fs: float, nominals: Sequence[float]) -> tuple[Line, Course | None]:
-    plain = take_spectra(lead, fs)
-    if not len(plain.starts):
-        return Line(), None
-    spectra, course = plain, _clearest(plain, nominals, [1])
-    if course is None:
-        spectra = take_spectra(lead, fs, blank_beats=True, most=_BLANKED_SEGMENTS)
-        course = _clearest(spectra, nominals, [1])
-    if course is None:  # A recorder's own notch leaves the harmonics.
-        spectra, course = plain, _clearest(plain, nominals, [2, 3])
-    line = _describe(spectra, course) if course else Line()
-    return line, course if line.detected else None
 
 
 def _clearest(spectra: Spectra, nominals: Sequence[float], orders: Sequence[int]) -> Course | None:
@@ -110,11 +108,6 @@ def _clearest(spectra: Spectra, nominals: Sequence[float], orders: Sequence[int]
         if len(spectra.starts) and (order == 1 or order * nominal < 0.48 * spectra.fs)
     ]
     return max(filter(None, courses), key=lambda course: course.strength, default=None)
-
-
-def _confirm(lead: Samples, fs: float, course: Course) -> Line:
-    spectra = take_spectra(lead, fs, blank_beats=True, most=_BLANKED_SEGMENTS)
-    return _describe(spectra, course) if len(spectra.starts) else Line()
 
 
 def _describe(spectra: Spectra, course: Course) -> Line:
@@ -132,7 +125,7 @@ def _describe(spectra: Spectra, course: Course) -> Line:
         for peak in peaks
         if peak.significant
     )
-    if not _is_mains([harmonic.order for harmonic in harmonics]):
+    if not any(harmonic.order in (1, course.order) for harmonic in harmonics):
         return Line()
     return Line(
         detected=True,
@@ -147,20 +140,17 @@ def _describe(spectra: Spectra, course: Course) -> Line:
     )
 
 
-def _is_mains(orders: Sequence[int]) -> bool:
-    """A lone 150 Hz is too little: it is also a harmonic of the 30 Hz that tape played at double speed picks up."""
-    return bool(orders) and (orders[0] <= 2 or (orders[0] == 3 and len(orders) > 1 and orders[1] <= 7))
-
-
 def _peaks(spectra: Spectra, course: Course, frequency_hz: float) -> list[Peak]:
     """The fundamental and each multiple that could be seen. Of two that alias to one place, the lower gets the peak."""
     highest = max(_HIGHEST_ALIASED_ORDER, min(_HIGHEST_ORDER, int(spectra.fs / 2 / frequency_hz)))
     orders = range(1, highest + 1)
     apparent_hz = alias(np.array(orders) * frequency_hz, spectra.fs)
-    same_hz = max(_SAME_PEAK_HZ, 2 * spectra.bin_hz)
+    same_hz = (spectra.peak_bins + 1) * spectra.bin_hz
     peaks: list[Peak] = []
     for order, hz in zip(orders, apparent_hz, strict=True):
-        taken = any(peak.significant and abs(apparent_hz[peak.order - 1] - hz) < same_hz for peak in peaks)
+        taken = any(abs(apparent_hz[peak.order - 1] - hz) < same_hz for peak in peaks)
         if order == 1 or (hz >= _LOWEST_APPARENT_HZ and not taken):
-            peaks.append(measure_peak(spectra, course, order, orders))
+            peaks.append(
+                measure_peak(spectra, course, order, orders, [peak.order for peak in peaks if peak.significant])
+            )
     return peaks

@@ -14,6 +14,8 @@ from ecgclean.samples import FloatArray
 SEARCH_HZ = 1.5
 
 _SURPRISE = 10.0  # noise passes a test with a chance below exp(-_SURPRISE)
+_UNMISTAKABLE = 200.0  # a peak this high may be broad; a lower one must be as narrow as a steady tone
+_SKIRT_HZ = 2.5
 _POOLING = 4
 _FOLLOW_HZ = 0.3
 
@@ -23,10 +25,10 @@ class Course:
     """The fundamental's frequency in the segments that show mains."""
 
     nominal_hz: float
+    order: int  # the harmonic that was followed
     times_s: FloatArray
     frequency_hz: FloatArray
     strength: float  # the peak's height over the noise floor, averaged over all segments
-    share: float  # of the segments
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ def find_course(spectra: Spectra, nominal_hz: float, order: int = 1) -> Course |
         pooled = np.add.reduceat(level * pending[:, None], edges[:-1]) / np.maximum(members, 1)[:, None]
         tests = (2 * search + 1) * len(members)
         needed = np.array([_needed(spectra, n, _SURPRISE + math.log(tests)) for n in range(members.max() + 1)])[members]
-        found, at, top = _peaks(spectra, pooled, folded, search, needed, 4.0 if run == 1 else 2.5)
+        prominence = np.where(members * spectra.overlap_share < 8, 4.0, 2.5)
+        found, at, top = _peaks(spectra, pooled, folded, search, needed, prominence)
         group = np.repeat(np.arange(len(members)), np.diff(edges))
         newly = pending & found[group]
         position[newly], height[newly] = at[group[newly]], top[group[newly]]
@@ -74,7 +77,7 @@ def find_course(spectra: Spectra, nominal_hz: float, order: int = 1) -> Course |
     mirror_hz = round(2 * order * nominal_hz / spectra.fs) * spectra.fs / 2
     if abs(mirror_hz - order * nominal_hz) < SEARCH_HZ:  # Both sides look alike: keep to the nominal one.
         frequency_hz = mirror_hz + np.abs(frequency_hz - mirror_hz) * (1 if order * nominal_hz > mirror_hz else -1)
-    return Course(nominal_hz, spectra.times_s[seen], frequency_hz / order, float(height.mean()), float(seen.mean()))
+    return Course(nominal_hz, order, spectra.times_s[seen], frequency_hz / order, float(height.mean()))
 
 
 def _needed(spectra: Spectra, segments: int, surprise: float) -> float:
@@ -83,7 +86,7 @@ def _needed(spectra: Spectra, segments: int, surprise: float) -> float:
 
 
 def _peaks(
-    spectra: Spectra, level: FloatArray, folded: IntArray, search: int, needed: FloatArray, prominence: float
+    spectra: Spectra, level: FloatArray, folded: IntArray, search: int, needed: FloatArray, prominence: FloatArray
 ) -> tuple[np.ndarray, FloatArray, FloatArray]:
     """For each row: whether its middle holds a peak, where, and how high.
 
@@ -93,13 +96,17 @@ def _peaks(
     first = level.shape[1] // 2 - search
     at = first + level[:, first : first + 2 * search + 1].argmax(axis=1)
     top = level[rows, at]
-    flanks = np.abs(folded - folded[at, None]) > spectra.peak_bins
+    width = np.where(top > _UNMISTAKABLE, 2 * spectra.peak_bins, 1.5)
+    flanks = np.abs(folded - folded[at, None]) > width[:, None]
     found = (top > needed) & (top > prominence * (level * flanks).max(axis=1))
     return found, at + peak_offset(level[rows, at - 1] - 1, top - 1, level[rows, at + 1] - 1), top
 
 
-def measure_peak(spectra: Spectra, course: Course, order: int, known_orders: Sequence[int] = ()) -> Peak:
-    """Average the spectra about one harmonic, each shifted by the course, and test the peak there."""
+def measure_peak(spectra: Spectra, course: Course, order: int, orders: Sequence[int], found: Sequence[int]) -> Peak:
+    """Average the spectra about one harmonic, each shifted by the course, and test the peak there.
+
+    The places of the other `orders` do not count as its surroundings, least of all those of the ones already `found`.
+    """
     rows = np.unique(np.searchsorted(spectra.times_s, course.times_s - 1e-9).clip(max=len(spectra.starts) - 1))
     frequency_hz = np.interp(spectra.times_s[rows], course.times_s, course.frequency_hz)
     mean_hz = float(frequency_hz.mean())
@@ -109,12 +116,17 @@ def measure_peak(spectra: Spectra, course: Course, order: int, known_orders: Seq
     level = (power / floor[:, None]).mean(axis=0)
 
     apparent_hz = alias(order * mean_hz + np.arange(-reach, reach + 1) * spectra.bin_hz, spectra.fs)
-    lines_hz = alias(np.array([order, *known_orders]) * mean_hz, spectra.fs)
-    flanks = np.abs(apparent_hz - lines_hz[:, None]).min(axis=0) > (width + 0.5) * spectra.bin_hz
+    flanks = np.abs(apparent_hz - apparent_hz[reach]) > (width + 0.5) * spectra.bin_hz
+    for other in set(orders) - {order}:
+        skirt_hz = _SKIRT_HZ if other in found else _SKIRT_HZ / 2
+        flanks &= np.abs(apparent_hz - alias(other * mean_hz, spectra.fs)) > skirt_hz
     slack = max(1, min(width, round(min(0.05 * order, _FOLLOW_HZ) / spectra.bin_hz)))
     top = float(level[reach - slack : reach + slack + 1].max())
     needed = chance_level(spectra.independent(len(rows)), _SURPRISE)
-    significant = top > needed and top > 1.5 * level[flanks].max(initial=0)
+    # On the skirt of a stronger harmonic, one shoulder is higher than the middle.
+    shoulders = np.abs(apparent_hz - apparent_hz[reach]) > 1.5 * spectra.bin_hz
+    shoulders &= np.abs(np.arange(-reach, reach + 1)) == slack + 2
+    significant = top > needed and top > 1.5 * level[flanks | shoulders].max(initial=0)
 
     width = max(2, slack + 1)
     excess = power[:, reach - width : reach + width + 1].sum(axis=1) - (2 * width + 1) * floor

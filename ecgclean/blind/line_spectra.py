@@ -19,7 +19,6 @@ _OVERLAPPED_SEGMENTS = 24
 _MOST_SAMPLES = 1 << 22
 _FEWEST_SAMPLED_SEGMENTS = 256
 _BATCH_SAMPLES = 1 << 15
-_BLANKING_BLOCK_S = 0.02
 _FLANK_HZ = 8.0  # holds several harmonics of the fastest heart on each side
 _PEAK_HZ = 0.6
 _HANN_NOISE_BINS = 1.5
@@ -57,10 +56,14 @@ class Spectra:
     def flank_bins(self) -> int:
         return max(2 * self.peak_bins + 2, round(_FLANK_HZ / self.bin_hz))
 
-    def independent(self, segments: int) -> float:
-        """What a run of overlapping segments is worth in independent ones."""
+    @property
+    def overlap_share(self) -> float:
+        """What each further segment adds, where an independent one adds 1."""
         hop = (self.starts[-1] - self.starts[0]) / max(1, len(self.starts) - 1)
-        return 1 + (segments - 1) * min(1.0, 1.8 * float(hop) / self.size)
+        return min(1.0, 1.8 * float(hop) / self.size)
+
+    def independent(self, segments: int) -> float:
+        return 1 + (segments - 1) * self.overlap_share
 
     def fold(self, bins: IntArray) -> IntArray:
         """Bins above half the rate, moved to where they appear."""
@@ -78,14 +81,14 @@ class Spectra:
         return math.sqrt(mean_square) / abs(2 * math.sin(math.pi * frequency_hz / self.fs))
 
 
-def take_spectra(lead: Samples, fs: float, blank_beats: bool = False, most: int | None = None) -> Spectra:
+def take_spectra(lead: Samples, fs: float) -> Spectra:
     """Spectra that cover the lead, or that sample it evenly if it is very long. Empty segments are left out."""
     length = len(lead) - 1
     size = 2 ** round(math.log2(_SEGMENT_S * fs))
     if length < 2 * size:
         size = min(size, length, max(round(_SHORTEST_SEGMENT_S * fs), length // 2)) // 2 * 2
     count = max(math.ceil(length / size), min(_OVERLAPPED_SEGMENTS, math.ceil(4 * (length - size - 1) / size) + 1))
-    count = min(count, most or max(_FEWEST_SAMPLED_SEGMENTS, _MOST_SAMPLES // size))
+    count = min(count, max(_FEWEST_SAMPLED_SEGMENTS, _MOST_SAMPLES // size))
     starts = np.linspace(0, length - size, count).astype(np.intp)
     window = np.hanning(size + 1)[:-1].astype(np.float32)
     power, unit = np.empty((count, size // 2 + 1), np.float32), np.empty(count)
@@ -93,8 +96,6 @@ def take_spectra(lead: Samples, fs: float, blank_beats: bool = False, most: int 
     for first in range(0, count, batch):
         rows = slice(first, first + batch)
         slopes, unit[rows], weights = _slopes(lead, starts[rows], size)
-        if blank_beats:
-            weights = weights * _quietness(slopes, fs)
         weights = weights * window
         gain = 2 / np.maximum(weights.sum(axis=-1, keepdims=True), 1)
         unit[rows] *= gain[..., 0] < 40 / size  # nine tenths are missing
@@ -119,17 +120,6 @@ def _slopes(lead: Samples, starts: IntArray, size: int) -> tuple[NDArray[np.floa
         largest = np.abs(slopes).max(axis=1)
     slopes *= 1 / np.where(largest > 1e-300, largest, 1)[:, None]
     return slopes.astype(np.float32), largest, present
-
-
-def _quietness(slopes: NDArray[np.float32], fs: float) -> NDArray[np.float32]:
-    """Weights that are 1 between beats and fall with the power of QRS complexes, spikes and bursts."""
-    block = max(2, round(_BLANKING_BLOCK_S * fs))
-    size = slopes.shape[1]
-    power = np.add.reduceat(slopes**2, np.arange(0, size, block), axis=1)
-    padded = np.pad(power, ((0, 0), (1, 1)), mode="edge")
-    power = padded[:, :-2] + power + padded[:, 2:]
-    usual = 2 * median(power)[:, None] + 1e-12
-    return np.repeat(usual / np.maximum(power, usual), block, axis=1)[:, :size].astype(np.float32)
 
 
 def median(values: NDArray[np.floating]) -> FloatArray:

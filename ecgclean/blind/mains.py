@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ def _remove(given: StageInput, group: Sequence[int], removals: Sequence[_Removal
     edges = np.linspace(0, length, blocks + 1).astype(int).tolist()
     track = removals[0].line.track
     assert track is not None
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         first, last = max(0, start - round(_MARGIN_S * fs)), min(length, stop + round((_MARGIN_S + _FADE_S) * fs))
         frequency_hz = np.interp(np.linspace(start, stop, 64) / fs, track.times_s, track.values).mean()
         supply = Supply(Grid(fs, last - first), float(frequency_hz))

@@ -31,6 +31,7 @@ _FRESH_START_CELLS = 10
 _CROWDED_HZ = 27.0  # lines closer than this show in each other's band
 _CROWDED_ROUNDS = 4
 _CROSSING_CELLS = 3
+_NARROWEST_LIMIT_HZ = 0.2
 _PHASE_SNR = 1.0
 
 
@@ -88,9 +89,12 @@ class Supply:
             precision += order**2 * cells.precision * (envelope.real**2 + envelope.imag**2)
         if not precision.any():
             return
+        widest_hz = leads[0]._widest_hz(leads[0].orders[0], True)
         phase = np.cumsum(np.angle(np.convolve(turn, [0.25, 0.5, 0.25])[1:-1] + _PHASE_SNR))
         phase += error / (precision + 1e-300)
-        self.wander = follow(Cells(phase.astype(np.complex128), precision), [0], self.grid.cell_s, real=True)[0].real
+        self.wander = follow(
+            Cells(phase.astype(np.complex128), precision), [0], self.grid.cell_s, widest_hz, real=True
+        )[0].real
         self._carriers.clear()
 
 
@@ -108,7 +112,15 @@ class LeadFit:
         self._offset = float(present[0]) if len(present) else 0.0
         self._scale = float(np.ptp(present) or 1) if len(present) else 1.0
 
-        frames = supply.band(orders[0]).analyse(self._rows()) * supply.carrier(orders[0]).conj()
+        self._whole = self._usable
+        self._first_frames = supply.band(orders[0]).analyse(self._rows())
+        self._look()
+
+    def _look(self) -> None:
+        """Find the steps, and an envelope that is good enough to tell noise from mains."""
+        grid, orders = self._grid, self.orders
+        frames = self._first_frames * self._supply.carrier(orders[0]).conj()
+        self._usable = self._whole.copy()
         cells = pool(frames, self._usable)
         fresh = _fresh_starts(cells.precision)
         steps, envelope = find_steps(cells, fresh, grid.cell_s)
@@ -118,27 +130,33 @@ class LeadFit:
         for frame in self._steps:
             self._usable[max(0, frame - WINDOW_FRAMES // 2 - 1) : frame + WINDOW_FRAMES // 2 + 1] = False
         self.first_cells = pool(frames, self._usable, cells_to_frames(envelope))
-        self.first_envelope = follow(self.first_cells, self.starts, grid.cell_s, self._widest_hz(orders[0]))[0]
+        self.first_envelope = follow(self.first_cells, self.starts, grid.cell_s, self._widest_hz(orders[0], True))[0]
 
     def finish(self) -> Estimate:
         """Fit each harmonic in turn to what the others leave."""
         supply, grid, clearest = self._supply, self._grid, self.orders[0]
+        if self._steps:  # A quickly turning phase can pass for a step, until it is known.
+            self._look()
+            expected = self.first_envelope
+        else:
+            expected = self.first_envelope * phasor(-clearest * supply.wander)
         residual, mains = self._rows(), np.zeros((grid.frames, grid.hop))
         envelopes: dict[int, ComplexArray] = {}
         bandwidths_hz = {}
         for _ in range(_CROWDED_ROUNDS if self._bridged or self._crowded() else 1):
             for order in self.orders:
                 band, carrier = supply.band(order), supply.carrier(order)
-                frames = band.analyse(residual) * carrier.conj()
+                frames = (band.analyse(residual) if envelopes else self._first_frames) * carrier.conj()
                 removed = cells_to_frames(envelopes[order]) if order in envelopes else None
                 if removed is not None:
                     cells = pool(frames + removed, self._usable, removed)
                 elif order == clearest:
-                    expected = self.first_envelope * phasor(-order * supply.wander)
                     cells = pool(frames, self._usable, cells_to_frames(expected))
                 else:
                     cells = pool(frames, self._usable)
-                envelopes[order], bandwidths_hz[order] = self._follow(cells, order)
+                envelopes[order], bandwidths_hz[order] = self._follow(
+                    cells, order, self._widest_hz(order, removed is None)
+                )
                 change = cells_to_frames(envelopes[order]) - (0 if removed is None else removed)
                 wave = band.synthesise(change * carrier)
                 residual -= wave
@@ -154,18 +172,23 @@ class LeadFit:
         power = {order: 0.5 * np.abs(envelope * self._scale) ** 2 for order, envelope in envelopes.items()}
         return Estimate(samples, power, [frame * grid.hop for frame in self._steps], bandwidths_hz[clearest])
 
-    def _follow(self, cells: Cells, order: int) -> tuple[ComplexArray, float]:
+    def _follow(self, cells: Cells, order: int, widest_hz: float) -> tuple[ComplexArray, float]:
         """Smooth size and phase apart: once the supply's phase is known, what is left of it hardly moves."""
         sums = np.add.reduceat(cells.values * cells.precision, self.starts)
         direction = np.repeat(np.exp(1j * np.angle(sums)), np.diff([*self.starts, len(cells.values)]))
         turned = Cells(cells.values * direction.conj(), cells.precision)
-        envelope, bandwidth_hz = follow(turned, self.starts, self._grid.cell_s, self._widest_hz(order), apart=True)
+        envelope, bandwidth_hz = follow(turned, self.starts, self._grid.cell_s, widest_hz, apart=True)
         return envelope * direction, bandwidth_hz
 
-    def _widest_hz(self, order: int) -> float:
-        """A smoother must not follow the harmonic's own mirror image."""
+    def _widest_hz(self, order: int, first_round: bool) -> float:
+        """A smoother must not follow the harmonic's mirror image, nor at first a neighbour that aliases beside it."""
         band = self._supply.band(order)
-        return math.inf if band.mirrored else band.mirror_hz / 4
+        distances_hz = [math.inf if band.mirrored else band.mirror_hz]
+        if first_round:
+            distances_hz += [
+                abs(band.apparent_hz - self._supply.band(k).apparent_hz) for k in self.orders if k != order
+            ]
+        return max(_NARROWEST_LIMIT_HZ, min(distances_hz) / 3)
 
     def _crowded(self) -> bool:
         bands = [self._supply.band(order) for order in self.orders]

@@ -15,7 +15,7 @@ from ecgclean.blind.mains_weights import Cells
 from ecgclean.samples import FloatArray
 
 ABSENT = -1.0  # in place of a bandwidth: the envelope is zero
-BANDWIDTHS_HZ = (ABSENT, 0.0, 0.025, 0.06, 0.13, 0.28, 0.6, 1.3)
+BANDWIDTHS_HZ = (ABSENT, 0.0, 0.03, 0.07, 0.16, 0.37, 0.85, 2.0)
 
 _FIRST_SLOPE_HZ = 0.15  # how fast an envelope is expected to change where it starts
 _GROUP_CELLS = 10

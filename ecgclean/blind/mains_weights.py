@@ -11,9 +11,10 @@ from ecgclean.blind.mains_bands import CELL_FRAMES, FRAME_OVERLAP, BoolArray, Co
 from ecgclean.samples import FloatArray
 
 _LAG = 3  # frames, far enough apart to have their own noise
+_ROUGH_SHARE = (2.0, 1 / 1.5)
 _CHUNK_FRAMES = 150
 _QUIET_SHARE = 0.4
-_QUIET_TO_MEAN = 1.6
+_QUIET_TO_MEAN = 2.0
 _FINEST = 1e-9  # the least noise power believed, as a share of the mains' power
 
 
@@ -26,16 +27,9 @@ class Cells:
 
 
 def pool(frames: ComplexArray, usable: BoolArray, expected: ComplexArray | None = None) -> Cells:
-    """Noise is what differs from the `expected` frames or, with none yet, from the frames before and after."""
-    if expected is None:
-        noise = np.zeros_like(frames)
-        noise[_LAG:-_LAG] = (frames[_LAG:-_LAG] - 0.5 * (frames[: -2 * _LAG] + frames[2 * _LAG :])) / 1.5**0.5
-        usable = usable & np.roll(usable, _LAG) & np.roll(usable, -_LAG)
-        usable[:_LAG] = usable[-_LAG:] = False
-    else:
-        noise = frames - expected
+    """Noise is what differs both from the `expected` frames, if any, and from the frames before and after."""
     power = np.empty(len(frames))
-    _local_power(noise, frames, usable, power)
+    _local_power(frames, frames if expected is None else frames - expected, expected is not None, usable, power)
     count = len(frames) // CELL_FRAMES
     cells = Cells(np.empty(count, np.complex128), np.empty(count))
     _pool(frames, power, _quiet_level(power), cells.values, cells.precision)
@@ -56,17 +50,27 @@ def _quiet_level(power: FloatArray) -> FloatArray:
 
 
 @jit.vector_kernel
-def _local_power(noise: ComplexArray, frames: ComplexArray, usable: BoolArray, power: FloatArray) -> None:
-    """The noise power about each frame; infinite where the frame is not usable."""
-    last = len(noise) - 1
-    for at in range(last + 1):
-        total, count = 0.0, 0.0
-        for near in range(max(0, at - 1), min(last, at + 1) + 1):
-            if usable[near]:
-                total += noise[near].real * noise[near].real + noise[near].imag * noise[near].imag
-                count += 1.0
-        least = _FINEST * (frames[at].real * frames[at].real + frames[at].imag * frames[at].imag) + 1e-24
-        power[at] = total / count + least if usable[at] else np.inf
+def _local_power(frames: ComplexArray, rest: ComplexArray, fitted: bool, usable: BoolArray, power: FloatArray) -> None:
+    """The noise power about each frame; infinite where that is unknown. `rest` is the frames, less a fit if `fitted`."""
+    count = len(frames)
+    rough_before = rough = plain_before = plain = np.inf
+    for at in range(count + 1):
+        rough_next = plain_next = np.inf
+        if at < count and usable[at]:
+            if fitted:
+                plain_next = rest[at].real * rest[at].real + rest[at].imag * rest[at].imag
+            if _LAG <= at < count - _LAG and usable[at - _LAG] and usable[at + _LAG]:
+                real = rest[at].real - 0.5 * (rest[at - _LAG].real + rest[at + _LAG].real)
+                imaginary = rest[at].imag - 0.5 * (rest[at - _LAG].imag + rest[at + _LAG].imag)
+                rough_next = (real * real + imaginary * imaginary) * _ROUGH_SHARE[0 if fitted else 1]
+        if at > 0:
+            rough_sum = rough + (rough_before if rough_before < np.inf else rough)
+            rough_sum += rough_next if rough_next < np.inf else rough
+            plain_sum = plain + (plain_before if plain_before < np.inf else plain)
+            plain_sum += plain_next if plain_next < np.inf else plain
+            size = frames[at - 1].real * frames[at - 1].real + frames[at - 1].imag * frames[at - 1].imag
+            power[at - 1] = (rough_sum if rough_sum < plain_sum else plain_sum) / 3 + _FINEST * size + 1e-24
+        rough_before, rough, plain_before, plain = rough, rough_next, plain, plain_next
 
 
 @jit.vector_kernel
