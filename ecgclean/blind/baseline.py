@@ -1,25 +1,94 @@
-"""Removes baseline wander with no phase shift."""
+"""Removes baseline wander with no phase shift, and keeps the ST level.
+
+The slowest drift always goes. Faster wander overlaps the heart's own waves, so it is taken only from what the
+predicted beats leave unexplained, and only as far as wander is shown to be there.
+"""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from ecgclean.blind.blocks import Block, subtract_noise
-from ecgclean.samples import FloatArray
+from ecgclean.blind.bands import Reals, Spectrum
+from ecgclean.blind.blocks import Block, Mask, in_groups, runs, subtract_noise, without_flats
+from ecgclean.blind.residual import LOWEST_RATE_HZ, TOO_SLOW, Residual, measure, normalised, opens_at
+from ecgclean.blind.running import running_mean
+from ecgclean.blind.shrinkage import estimate_noise
 from ecgclean.stage import LeadOutput, Params, StageInput
 
-_CUTOFF_HZ = 0.25
+_BLOCK_S = 120.0
+_BLOCK_SAMPLES = 1 << 20  # of all leads together
+_MARGIN_S = 12.0
+_WORKING_RATE_HZ = 100.0
+_FRAME_RATE_HZ = 10.0
+_DRIFT_HZ = 0.24
+_HIGHEST_HZ = 2.0
+
+_DRIFT_REACH_S = 3.0
+_DRIFT_OPENS = 0.02  # of the ECG's power
+_WANDER_PER_DRIFT = 0.5  # at 0.4 Hz; wander weakens with frequency
+_WANDER_SLOPE = 1.0
+_UNMISTAKABLE = 0.25
 
 
 def run(given: StageInput, params: Params) -> list[LeadOutput]:
-    def wander(block: Block) -> FloatArray:
-        length = block.x.shape[1]
-        pad = round(10 * given.fs)
-        padded = np.pad(block.x, ((0, 0), (pad, pad)), "symmetric")
-        size = 1 << padded.shape[1].bit_length()
-        level = padded.mean(axis=1, keepdims=True)
-        gain = 1 / (1 + (np.fft.rfftfreq(size, 1 / given.fs) / _CUTOFF_HZ) ** 8)
-        return level + np.fft.irfft(np.fft.rfft(padded - level, size) * gain, size)[:, pad : pad + length]
+    if given.fs < LOWEST_RATE_HZ:
+        return [LeadOutput(lead, warnings=[TOO_SLOW]) for lead in given.leads]
+    return in_groups(given, _run_together)
 
-    done = subtract_noise(given, wander, 150, 12)
-    return [LeadOutput(lead.samples, found={"removed_rms": lead.removed_rms}) for lead in done]
+
+def _run_together(given: StageInput) -> list[LeadOutput]:
+    faster_energy, present = np.zeros((2, len(given.leads)))
+
+    def estimate(block: Block) -> Reals:
+        x, blank = without_flats(block, given.fs)
+        wander, faster = _wander(x, blank, given.fs)
+        if blank is not block.missing:
+            _keep_flat(wander, block, blank, given.fs)
+        thinning = faster.shape[1] / x.shape[1]
+        own = faster[:, int(block.own.start * thinning) : int(np.ceil(block.own.stop * thinning))]
+        faster_energy[:] += np.square(own).mean(axis=1) * (block.own.stop - block.own.start)
+        present[:] += np.count_nonzero(~block.missing[:, block.own], axis=1)
+        return wander
+
+    block_s = min(_BLOCK_S, _BLOCK_SAMPLES / (len(given.leads) * given.fs))
+    done = subtract_noise(given, estimate, block_s, _MARGIN_S)
+    return [
+        LeadOutput(lead.samples, found={"offset": lead.removed_mean, "removed_rms": lead.removed_rms, "fast_rms": rms})
+        for lead, rms in zip(done, np.sqrt(faster_energy / np.maximum(present, 1)).tolist(), strict=True)
+    ]
+
+
+def _wander(x: Reals, blank: Mask, fs: float) -> tuple[Reals, Reals]:
+    """All that is to be removed; and, at a lower rate, the part of it that is faster than the drift."""
+    whole, offset, scale = normalised(x, fs, _MARGIN_S)
+    spectrum = whole.at_rate(_WORKING_RATE_HZ)
+    drift = spectrum.below(_DRIFT_HZ, 4)
+    residual = measure(spectrum.above(_DRIFT_HZ, 4), scale, blank, _FRAME_RATE_HZ, _HIGHEST_HZ)
+    faster = estimate_noise(residual, _wander_power(residual, drift), spectrum)
+    wander = replace(drift, bins=drift.bins + faster.bins).samples(whole.size) * scale + offset
+    return wander, faster.at_rate(_FRAME_RATE_HZ).samples() * scale
+
+
+def _keep_flat(wander: Reals, block: Block, blank: Mask, fs: float) -> None:
+    """Make flat stretches come out flat: at their own level if they lie on the trace, as a pause does, or else at 0."""
+    for lead, estimate, no_signal, missing in zip(block.x, wander, blank, block.missing, strict=True):
+        cleaned = lead - estimate
+        spread = 0.0 if no_signal.all() else cleaned[~no_signal].std()
+        for start, stop in zip(*runs(no_signal & ~missing), strict=True):
+            level = np.median(cleaned[start:stop])
+            on_trace = abs(level) < spread and stop - start < _MARGIN_S * fs / 2
+            estimate[start:stop] = lead[start:stop] - (level if on_trace else 0.0)
+
+
+def _wander_power(residual: Residual, drift: Spectrum) -> Reals:
+    frames = residual.level.shape[2]
+    course = np.fft.irfft(drift.bins, frames) * frames
+    # The slope ignores an offset. It is scaled to the size of a wave of 0.15 Hz that is as steep.
+    slope = (np.roll(course, -1, axis=1) - course) * (residual.frame_rate / (2 * np.pi * 0.15))
+    drifting = running_mean(slope * slope, _DRIFT_REACH_S * residual.frame_rate)
+    drifting *= opens_at(drifting, _DRIFT_OPENS * residual.yardstick)
+    expected = _WANDER_PER_DRIFT * drifting * (0.4 / residual.centres_hz) ** _WANDER_SLOPE
+    level = residual.level
+    return np.minimum(level, expected + level * opens_at(level, _UNMISTAKABLE * residual.yardstick))

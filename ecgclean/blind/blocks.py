@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgclean.blind.quality import find_flat
 from ecgclean.samples import FloatArray, Samples, Spool, stack
-from ecgclean.stage import StageInput
+from ecgclean.stage import LeadOutput, StageInput
 
 Mask = NDArray[np.bool_]
+
+_MOST_LEADS_TOGETHER = 16
+_SHORT_GAP_S = 0.1
+_SHORE_S = 1.5
+_SETTLING_S = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """A stretch of all leads with a margin on each side."""
 
-    x: FloatArray  # (leads, samples), finite: straight lines cross the gaps
+    x: FloatArray  # (leads, samples), finite: the gaps are bridged
     missing: Mask  # where `x` was made up
     first: int  # the record's sample number of x[:, 0]
     own: slice  # the columns that are not margin; those of all blocks tile the record
@@ -31,6 +37,7 @@ class Subtracted:
 
     samples: Samples
     removed_rms: float  # about its mean: an offset is not noise
+    removed_mean: float = 0.0
 
 
 def subtract_noise(
@@ -53,7 +60,9 @@ def subtract_noise(
     for start, stop in pairwise(length * number // count for number in range(count + 1)):
         first = max(0, start - margin)
         x = stack(given.leads, first, min(length, stop + margin))
-        missing = bridge_gaps(x)
+        missing = ~np.isfinite(x)
+        for lead, gaps in zip(x, missing, strict=True):
+            bridge(lead, gaps, given.fs)
         noise = estimate(Block(x, missing, first, slice(start - first, stop - first)))
         done = slice(max(0, start - half_fade) - first, (stop - half_fade if stop < length else stop) - first)
         if start:
@@ -66,22 +75,58 @@ def subtract_noise(
     return [output.finish(lead) for output, lead in zip(outputs, given.leads, strict=True)]
 
 
-def bridge_gaps(x: FloatArray) -> Mask:
-    """Draw straight lines, in place, across whatever is not finite in (leads, samples), and say where that was."""
-    missing = ~np.isfinite(x)
-    for lead, gaps in zip(x, missing, strict=True):
-        bridge(lead, gaps)
-    return missing
+def in_groups(given: StageInput, run: Callable[[StageInput], list[LeadOutput]]) -> list[LeadOutput]:
+    """Run on a few neighbouring leads at a time, so that memory does not grow with their number."""
+    count = -(-len(given.leads) // _MOST_LEADS_TOGETHER)
+    outputs = []
+    for number in range(count):
+
+        def progress(fraction: float, done: int = number) -> None:
+            given.progress((done + fraction) / count)
+
+        first, last = (len(given.leads) * edge // count for edge in (number, number + 1))
+        outputs += run(replace(given, leads=given.leads[first:last], progress=progress, known_lines=None))
+    return outputs
 
 
-def bridge(lead: NDArray[np.floating], gaps: Mask) -> None:
-    """Replace `lead[gaps]` by straight lines between the samples on either side; by zeros if there are none."""
+def without_flats(block: Block, fs: float) -> tuple[FloatArray, Mask]:
+    """The block's leads with flat stretches bridged like gaps, and where they hold no signal for either reason."""
+    flats = [(number, span) for number, lead in enumerate(block.x) for span in find_flat(lead, fs)]
+    if not flats:
+        return block.x, block.missing
+    x, blank = block.x.copy(), block.missing.copy()
+    for number, (start, stop) in flats:
+        blank[number, start:stop] = True
+    for number in {number for number, _ in flats}:
+        bridge(x[number], blank[number], fs)
+    return x, blank
+
+
+def bridge(lead: FloatArray, gaps: Mask, fs: float) -> None:
+    """Fill `lead[gaps]` from the samples on either side; with zeros if there are none."""
     if gaps.all():
         lead[:] = 0.0
-    elif gaps.any():
-        changes = np.flatnonzero(gaps[1:] != gaps[:-1])
-        shores = np.unique(changes + gaps[changes])
-        lead[gaps] = np.interp(np.flatnonzero(gaps), shores, lead[shores])
+    if gaps.all() or not gaps.any():
+        return
+    starts, stops = runs(gaps)
+    shores = np.union1d(starts[starts > 0] - 1, stops[stops < len(lead)])
+    lead[gaps] = np.interp(np.flatnonzero(gaps), shores, lead[shores])
+    # A long line from the tip of an R wave would be taken for wander, so it settles to the level of its shores.
+    long = stops - starts > _SHORT_GAP_S * fs
+    shore = max(1, round(_SHORE_S * fs))
+    for start, stop in zip(starts[long].tolist(), stops[long].tolist(), strict=True):
+        sides = (np.s_[max(0, start - shore) : start], np.s_[stop : stop + shore])
+        levels = [lead[side][~gaps[side]].mean() for side in sides if len(lead[side])]
+        line = np.linspace(levels[0], levels[-1], stop - start)
+        settling = np.exp(-np.minimum(np.arange(stop - start) / (_SETTLING_S * fs), 40))
+        nearness = np.maximum(settling * (start > 0), settling[::-1] * (stop < len(lead)))
+        lead[start:stop] = line + nearness * (lead[start:stop] - line)
+
+
+def runs(marks: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Starts and stops of the runs of True."""
+    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
+    return edges[::2], edges[1::2]
 
 
 class _Output:
@@ -105,4 +150,5 @@ class _Output:
             self._count += len(noise)
 
     def finish(self, lead: Samples) -> Subtracted:
-        return Subtracted(self._spool if self._changed else lead, (self._squares / max(1, self._count)) ** 0.5)
+        rms = (self._squares / max(1, self._count)) ** 0.5
+        return Subtracted(self._spool if self._changed else lead, rms, self._mean)

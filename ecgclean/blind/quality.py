@@ -56,6 +56,12 @@ def find_unusable(lead: Samples, fs: float) -> list[tuple[int, int, str]]:
     return sorted(found + [(*span, "clipped") for span in join_spans(clipped, round(_CLIPS_APART_S * fs))])
 
 
+def find_flat(values: FloatArray, fs: float) -> list[Span]:
+    """The flat stretches of samples that fit in memory."""
+    starts, stops = _constant_runs(values, max(_CLIPPED_SAMPLES, round(_FLAT_S * fs)))
+    return list(zip(starts.tolist(), stops.tolist(), strict=True))
+
+
 def join_spans(pieces: list[Span], apart: int) -> list[Span]:
     """The spans in order, with those at most `apart` samples apart made one."""
     joined: list[Span] = []

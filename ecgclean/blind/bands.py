@@ -1,0 +1,130 @@
+"""A block's spectrum, and its split into overlapping octave bands that add up to it again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+
+_LOWEST_CENTRE_HZ = 0.2
+_HIGHEST_CENTRE_SHARE = 0.4  # of the sampling rate
+
+
+def fast_length(at_least: float) -> int:
+    """An even length that the FFT handles quickly."""
+    wanted = max(2, int(np.ceil(at_least)))
+    return min(factor << (-(-wanted // factor) - 1).bit_length() for factor in (2, 6, 10, 14, 18, 30, 50, 54))
+
+
+def low_pass(hz: Reals, cutoff_hz: float, order: int) -> Reals:
+    """The gain of a Butterworth filter run forwards and backwards: no phase shift, and a half at the cutoff."""
+    return (1 / (1 + np.minimum(hz / cutoff_hz, 30) ** (2 * order))).astype(np.float32)
+
+
+def close_circle(x: Reals, size: int) -> Reals:
+    """`x` lengthened to `size` by mirror images of its ends that fade into each other, so that an FFT meets no step."""
+    length = x.shape[1]
+    ahead = np.arange(size - length)
+    fade = np.clip(2 * (ahead + 0.5) / max(1, len(ahead)) - 0.5, 0, 1).astype(np.float32)
+    cycle = ahead % (2 * length)
+    from_end = np.minimum(cycle, 2 * length - 1 - cycle)
+    after, before = x[:, length - 1 - from_end], x[:, from_end[::-1]]
+    return np.concatenate([x, after + (before - after) * (fade * fade * (3 - 2 * fade))], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Leads that were closed to a circle, in the frequency domain."""
+
+    bins: Complexes  # (leads, size // 2 + 1), independent of the rate
+    circle_s: float
+    length_s: float  # the part of the circle that is real
+
+    @classmethod
+    def of(cls, x: Reals, fs: float, size: int) -> Spectrum:
+        return cls(np.fft.rfft(close_circle(x, size), norm="forward"), size / fs, x.shape[1] / fs)
+
+    @property
+    def size(self) -> int:
+        return 2 * (self.bins.shape[1] - 1)
+
+    @property
+    def fs(self) -> float:
+        return self.size / self.circle_s
+
+    def at_rate(self, fs: float) -> Spectrum:
+        """Without what a rate of about `fs` cannot hold. The rate never rises."""
+        return replace(self, bins=self.bins[:, : fast_length(min(fs, self.fs) * self.circle_s) // 2 + 1])
+
+    def below(self, cutoff_hz: float, order: int) -> Spectrum:
+        return replace(self, bins=self.bins * _low_pass_bins(self.bins.shape[1], self.circle_s, cutoff_hz, order))
+
+    def above(self, cutoff_hz: float, order: int) -> Spectrum:
+        return replace(self, bins=self.bins * (1 - _low_pass_bins(self.bins.shape[1], self.circle_s, cutoff_hz, order)))
+
+    def samples(self, size: int | None = None) -> Reals:
+        """The real part of the circle, at the rate that gives the whole circle `size` samples."""
+        size = size or self.size
+        length = max(1, round(size * self.length_s / self.circle_s))
+        # NumPy's unscaled inverse takes a slow path in single precision.
+        return np.fft.irfft(self.bins, size)[:, :length] * np.float32(size)
+
+
+@lru_cache(32)
+def _low_pass_bins(count: int, circle_s: float, cutoff_hz: float, order: int) -> Reals:
+    return low_pass(np.arange(count) / circle_s, cutoff_hz, order)
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """From half its centre to twice its centre. Its values are complex, so their size is the band's envelope."""
+
+    centre_hz: float
+    width_hz: float
+    first_bin: int
+    window: Reals
+    frames: int
+    per_frame: int  # values
+
+    def take(self, spectrum: Spectrum) -> Complexes:
+        """The band's values, whose mean square is its share of the signal's."""
+        count = self.frames * self.per_frame
+        bins = spectrum.bins[:, self.first_bin : self.first_bin + len(self.window)]
+        return np.fft.ifft(bins * (self.window * np.float32(count * 2**0.5)), count)
+
+    def add(self, values: Complexes, spectrum: Spectrum) -> None:
+        """The inverse of `take`, once it has been done for every band."""
+        bins = np.fft.fft(values, norm="forward")[:, : len(self.window)]
+        spectrum.bins[:, self.first_bin : self.first_bin + len(self.window)] += bins * (self.window * 0.5**0.5)
+
+    def to_frames(self, values: Reals) -> Reals:
+        step = self.per_frame
+        return values if step == 1 else sum((values[:, at::step] for at in range(1, step)), values[:, ::step]) / step
+
+    def from_frames(self, values: Reals) -> Reals:
+        return values if self.per_frame == 1 else np.repeat(values, self.per_frame, axis=-1)
+
+
+@lru_cache(4)
+def octave_bands(size: int, circle_s: float, frames: int) -> tuple[Band, ...]:
+    """Bands whose squared windows add up to one from the lowest centre to half the sampling rate."""
+    count = int(np.log2(_HIGHEST_CENTRE_SHARE * size / circle_s / _LOWEST_CENTRE_HZ)) + 1
+    octaves = np.minimum(np.log2(np.arange(1, size // 2) / circle_s / _LOWEST_CENTRE_HZ), count - 1)
+    bands = []
+    for octave in range(count):
+        first, last = np.searchsorted(octaves, (octave - 1, octave + 1))
+        window = np.cos(np.pi / 2 * (octaves[first:last] - octave)).astype(np.float32)
+        width_hz = float(np.square(window).sum()) / circle_s
+        per_frame = -(-len(window) // frames)
+        bands.append(Band(_LOWEST_CENTRE_HZ * 2**octave, width_hz, int(first) + 1, window, frames, per_frame))
+    return tuple(bands)
+
+
+def power(values: Complexes) -> Reals:
+    return np.square(np.abs(values))

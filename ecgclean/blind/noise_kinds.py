@@ -1,0 +1,79 @@
+"""Decides how much of the residual is noise: only what has the spectrum and the strength of a known kind.
+
+The rest stays. Fibrillation and flutter waves, for one, peak at 4 to 9 Hz, where neither muscle nor motion does.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgclean.blind.bands import Reals
+from ecgclean.blind.residual import MUSCLE_FROM_HZ, Residual, opens_at
+from ecgclean.blind.running import running_mean
+
+_LOWEST_HZ = 0.7  # slower noise is wander
+
+# Each *_OPENS is the share of the ECG's power at which half of that kind of noise is removed.
+_WHITE_UP_TO_HZ = 150.0  # many recorders pass nothing faster
+_WHITE_REACH_S = 0.1
+_WHITE_OPENS = 0.01  # in 100 Hz
+_WHITE_MARGIN = 1.2
+
+_MUSCLE_REACH_S = 0.5
+_MUSCLE_OPENS = 0.05
+_MILD_OPENS = 0.003
+_MILD_SHARE = 0.3
+_BURST = 3.0  # times the usual level
+_BURST_OPENS = 0.01
+_MUSCLE_BELOW = 2.0  # its density in the slower bands, over that at 25 Hz
+
+_MOTION_REACH_S = 2.0
+_MOTION_OPENS = 0.06
+_MOTION_ABOVE = 1.5  # its power at 3.2 Hz, over that at 1.6 Hz
+_MOTION_SLOPE = 1.0
+
+
+class NoiseKinds(NamedTuple):
+    """Tables of power like `Residual.level`. Together they never exceed it."""
+
+    white: Reals
+    muscle: Reals
+    motion: Reals
+
+
+def attribute(residual: Residual) -> NoiseKinds:
+    widths = np.array([band.width_hz for band in residual.bands], np.float32)[:, None, None]
+    level = residual.level * (residual.centres_hz > _LOWEST_HZ)
+    white = np.minimum(level, _white(residual, widths))
+    with_muscle = np.maximum(white, np.minimum(level, _muscle(residual, widths)))
+    return NoiseKinds(white, with_muscle - white, np.minimum(level - with_muscle, _motion(residual)))
+
+
+def _white(residual: Residual, widths: Reals) -> Reals:
+    """A flat spectrum, as high as in the fastest band."""
+    top = np.count_nonzero(residual.centres_hz < _WHITE_UP_TO_HZ) - 1
+    density = running_mean(residual.level[top], _WHITE_REACH_S * residual.frame_rate) / widths[top]
+    return _WHITE_MARGIN * widths * (density * opens_at(100 * density, _WHITE_OPENS * residual.yardstick))
+
+
+def _muscle(residual: Residual, widths: Reals) -> Reals:
+    """Whatever is fast and not tied to the beats. Bursts and strong noise go; a mild, steady hiss is only softened."""
+    level, yardstick = residual.level, residual.yardstick
+    first = min(len(level) - 1, np.count_nonzero(residual.centres_hz < MUSCLE_FROM_HZ))
+    strength = running_mean(level[first : first + 2].sum(axis=0), _MUSCLE_REACH_S * residual.frame_rate)
+    burst = _BURST * np.median(strength[:, ::8], axis=1, keepdims=True) + _BURST_OPENS * yardstick
+    share = opens_at(strength, np.minimum(_MUSCLE_OPENS * yardstick, burst))
+    share += (1 - share) * _MILD_SHARE * opens_at(strength, _MILD_OPENS * yardstick)
+    muscle = level * share
+    density = running_mean(muscle[first], 0.2 * residual.frame_rate) / widths[first]
+    muscle[:first] = _MUSCLE_BELOW * widths[:first] * density
+    return muscle
+
+
+def _motion(residual: Residual) -> Reals:
+    """Strong and lasting at 1 to 3 Hz, and weaker with each octave above."""
+    strength = running_mean(residual.level_between(1, 4), _MOTION_REACH_S * residual.frame_rate)
+    falling = _MOTION_ABOVE * residual.level_between(1, 2) * (3.2 / residual.centres_hz) ** _MOTION_SLOPE
+    return np.minimum(residual.level, falling) * opens_at(strength, _MOTION_OPENS * residual.yardstick)

@@ -1,0 +1,128 @@
+"""Predicts each beat from its look-alikes, and says where that prediction is worth nothing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgclean.blind.bands import Reals, Spectrum
+from ecgclean.blind.blocks import Mask
+from ecgclean.blind.lookalikes import Lookalikes, cut_out, find_lookalikes, shifted
+from ecgclean.blind.running import running_mean, running_median
+
+_DRIFT_HZ = 0.35  # slower changes belong to no single beat
+_P_WAVE_S = 0.3  # a beat starts this long before its QRS complex,
+_T_WAVE_S = 0.45  # unless that would cut into the beat before,
+_QRS_ONSET_S = 0.1  # and never later than this
+_LONGEST_TAIL_S = 1.3
+_LAST_TAIL_S = 0.6
+_JOIN_S = 0.04
+_QRS_HALF_S = 0.09
+_ODD_TAIL_S = 0.42
+
+_STRAY_RATE_HZ = 40.0
+_STRAY_LOW_HZ = 2.5
+_STRAY_HIGH_HZ = 12.0
+_STRAY_SHARE = 0.3  # of a typical beat's peak power
+_STRAY_TIMES_BACKGROUND = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """`noise_share` and the three marks have one value a frame, for the real part of the circle."""
+
+    spectrum: Spectrum
+    noise_share: Reals  # (leads, frames): of the look-alikes' noise power, what is left in their mean
+    unknown: Reals  # (1 or leads, frames): 1 where nothing is predicted or the prediction is in doubt
+    odd: Reals  # (frames,): 1 throughout a beat without look-alikes
+    odd_qrs: Reals  # (frames,): 1 in its QRS complex
+    beats: Lookalikes
+
+
+def predict(spectrum: Spectrum, blank: Mask, rate_hz: float, frame_s: float) -> Prediction:
+    """Predict at about `rate_hz`. `blank` is (leads, frames) and marks what holds no signal."""
+    beats = find_lookalikes(spectrum)
+    steady = spectrum.at_rate(rate_hz).above(_DRIFT_HZ, 4)
+    x = steady.samples()
+    level = np.median(x[:, :: max(1, round(steady.fs / 20))], axis=1, keepdims=True)
+    frame_times = (np.arange(blank.shape[1]) + 0.25) * frame_s
+    blank = blank if blank.any() else blank[:1]
+
+    odd = _near(beats.odd_times_s, frame_times, _QRS_ONSET_S, _ODD_TAIL_S)
+    usable = 1 - np.maximum(0.98 * odd, blank)
+    predicted, noise_share, covered = _mean_beats(x - level, steady.fs, beats, usable, frame_s)
+    prediction = Spectrum.of(predicted + level, steady.fs, steady.size)
+
+    odd_times = np.append(beats.odd_times_s, _strays(steady, prediction, beats.times_s))
+    odd = _near(odd_times, frame_times, _QRS_ONSET_S, _ODD_TAIL_S)
+    odd_qrs = _near(odd_times, frame_times, _QRS_HALF_S, _QRS_HALF_S)
+    return Prediction(prediction, noise_share, np.maximum(np.maximum(1 - covered, odd), blank), odd, odd_qrs, beats)
+
+
+def _near(events: Reals, times: Reals, before_s: float, after_s: float) -> Reals:
+    events = np.sort(events)
+    return (np.searchsorted(events, times + before_s) > np.searchsorted(events, times - after_s)).astype(np.float32)
+
+
+def _mean_beats(x: Reals, fs: float, beats: Lookalikes, usable: Reals, frame_s: float) -> tuple[Reals, Reals, Reals]:
+    """The prediction, and for each frame its noise share and how fully a beat covers it.
+
+    The beats share out the time between them, and each lends to a mean only the part that is its own.
+    """
+    frames = usable.shape[1]
+    if len(beats.times_s) < 2:
+        return np.zeros_like(x), np.zeros((len(x), frames), np.float32), np.zeros(frames, np.float32)
+    intervals = np.diff(beats.times_s)
+    heads = np.append(_P_WAVE_S, np.clip(intervals - _T_WAVE_S, np.minimum(_QRS_ONSET_S, intervals / 2), _P_WAVE_S))
+    tails = np.minimum(np.append(intervals - heads[1:], _LAST_TAIL_S), _LONGEST_TAIL_S)
+    lead_in = round((heads.max() + _JOIN_S) * fs)
+    since = (np.arange(-lead_in, round((tails.max() + _JOIN_S) * fs) + 1) / fs).astype(np.float32)
+
+    def owned(delays: Reals) -> Reals:
+        rise, fall = ((edge / _JOIN_S + 0.5).astype(np.float32)[:, None] for edge in (heads + delays, tails - delays))
+        return np.clip(np.minimum(rise + since / _JOIN_S, fall - since / _JOIN_S), 0, 1)
+
+    starts = beats.times_s * fs - lead_in
+    frame_of = ((beats.times_s / frame_s).astype(np.float32)[:, None] + (since / frame_s + 1.25)).astype(np.intp)
+    lent = owned(np.zeros(1)) * np.pad(usable, ((0, 0), (1, 1))).take(frame_of, axis=1, mode="clip")
+    total = beats.weights @ lent + 1e-3
+    means = beats.weights @ (cut_out(x, starts, len(since)) * lent) / total
+    means *= 1 + (beats.sizes[:, :, None] - 1) * np.exp(-np.minimum((since / _QRS_HALF_S) ** 4, 30))
+
+    firsts = np.ceil(starts).astype(np.intp)
+    cover = owned((firsts - starts) / fs) * np.minimum(total.max(axis=0) / 0.03, 1)
+    means = shifted(np.pad(means, ((0, 0), (0, 0), (1, 2)), "edge"), firsts - starts) * cover
+    predicted = np.zeros((len(x), x.shape[1] + 2 * len(since)), np.float32)
+    for number, first in enumerate((firsts + len(since)).tolist()):
+        predicted[:, first : first + len(since)] += means[:, number]
+
+    sparse = np.s_[..., :: max(1, int(fs * min(frame_s, _JOIN_S)))]
+    shares = np.square(beats.weights) @ np.square(lent[sparse]) / np.square(total[sparse]) * cover[sparse]
+    slots = np.clip(frame_of[sparse], 0, frames + 1).ravel()
+
+    def by_frame(values: Reals) -> Reals:
+        return np.bincount(slots, values.ravel(), frames + 2)[1:-1].astype(np.float32)
+
+    whole = by_frame(owned(np.zeros(1))[sparse]) + 1e-6
+    noise_share = np.array([by_frame(share) for share in shares]) / whole
+    return predicted[:, len(since) : -len(since)], noise_share, np.minimum(by_frame(cover[sparse]) / whole, 1)
+
+
+def _strays(actual: Spectrum, predicted: Spectrum, beat_times: Reals) -> Reals:
+    """Times of surprises as large as a beat: wide beats that were missed, or given the wrong look-alikes."""
+    if not len(beat_times):
+        return beat_times
+    bands = [
+        spectrum.at_rate(_STRAY_RATE_HZ).above(_STRAY_LOW_HZ, 2).below(_STRAY_HIGH_HZ, 3)
+        for spectrum in (actual, predicted)
+    ]
+    rate = bands[0].fs
+    x, expected = (band.samples() for band in bands)
+    surprise, beat_power = running_mean(np.square([x - expected, expected]), 0.05 * rate)
+    typical = np.median(beat_power.take((beat_times * rate).astype(np.intp), axis=1, mode="clip"), axis=1)
+    step = round(0.25 * rate)
+    background = np.repeat(running_median(surprise[:, ::step], 8), step, axis=1)[:, : x.shape[1]]
+    excess = (surprise / (_STRAY_SHARE * typical[:, None] + _STRAY_TIMES_BACKGROUND * background + 1e-12)).mean(axis=0)
+    inner = excess[1:-1]
+    return (np.flatnonzero((inner > 1) & (inner > excess[:-2]) & (inner >= excess[2:])) + 1) / rate
