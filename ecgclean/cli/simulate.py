@@ -15,6 +15,7 @@ from ecgclean.params import Param
 from ecgclean.steps import flag_of
 
 if TYPE_CHECKING:
+    from ecgclean.io.wfdb.annotations import Annotation
     from ecgclean.outputs import Target
     from ecgclean.record import Record
     from ecgclean.report.terminal import Terminal
@@ -73,10 +74,10 @@ def command(spec: str | None, **options: Any) -> None:
     terminal = Terminal(options["quiet"])
     with terminal.progress("Simulating", 1) as progress:
         if spec is None:
-            truth = _simulated(heart, options)
+            truth, beats = _simulated(heart, options)
             chosen, source = list(range(len(truth.channels))), {"path": None, "heart": heart}
         else:
-            truth = _read(spec, options)
+            truth, beats = _read(spec, options), []
             chosen = io.choose_channels(truth, shared.channel_names(options["channels"]) or None)
             source = describe_source(spec, truth)
         target = _target(truth, options)
@@ -86,7 +87,7 @@ def command(spec: str | None, **options: Any) -> None:
         simulation = simulate(truth, options["add_noise"], options["seed"], chosen, options["reference_as"])
         simulation.report["input"] |= source
         progress(0.7)
-        report = write_simulation(simulation, target, options["force"])
+        report = write_simulation(simulation, target, options["force"], beats)
     _show(terminal, report, spec or "Simulated ECG", target)
     if options["json"]:
         print_json(report)
@@ -108,7 +109,7 @@ def _check_call(spec: str | None, options: Mapping[str, Any]) -> None:
     shared.check_span(options["start"], options["stop"])
 
 
-def _simulated(chosen: Mapping[str, Any], options: Mapping[str, Any]) -> Record:
+def _simulated(chosen: Mapping[str, Any], options: Mapping[str, Any]) -> tuple[Record, list[Annotation]]:
     from ecgclean.evaluate.heart import Heart
     from ecgclean.evaluate.simulate import simulated_ecg
 

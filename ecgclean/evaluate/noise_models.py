@@ -20,7 +20,7 @@ Spectrum = dict[float, float]  # power density in dB at some frequencies in Hz; 
 _BLOCK_S = 40.0  # also the length of the shaping filters, so several periods of the slowest wander
 _BLOCK_RANGE = (64, 1 << 20)
 
-_WANDER: Spectrum = {0.01: -25, 0.05: -9, 0.09: 0, 0.14: 0, 0.3: -12, 1: -28, 4: -46, 20: -66, 200: -110}
+_WANDER: Spectrum = {0.01: -25, 0.05: -9, 0.09: 0, 0.14: 0, 0.3: -12, 1: -29, 4: -46, 20: -59, 200: -100}
 _MOTION: Spectrum = {0.2: -20, 0.9: 0, 1.6: -1, 4: -8, 9: -13, 18: -24, 35: -37, 200: -66}
 _MUSCLE: Spectrum = {0.5: -20, 4: -10, 9: -6, 18: 0, 32: 0, 50: -7, 75: -13, 150: -24, 500: -44, 5000: -90}
 _SLOW_CHANGE: Spectrum = {0.01: 0, 0.04: -3, 0.15: -18, 0.6: -45, 3: -120}
@@ -89,12 +89,13 @@ def motion(fs: float, dice: Dice) -> Stream:
 
 
 def muscle(fs: float, dice: Dice) -> Stream:
-    """Bursts of EMG between quiet spells, over the wander that the same movements cause."""
+    """Bursts of EMG between quiet spells, over the rumble and wander that the same movements cause."""
     efforts = (_coloured(_CONTRACTIONS, fs, dice.body), _coloured(_CONTRACTIONS, fs, dice.lead))
-    for emg, common, own, slow in zip(_coloured(_MUSCLE, fs, dice.lead), *efforts, wander(fs, dice), strict=True):
+    parts = (_coloured(_MUSCLE, fs, dice.lead), _coloured(_MOTION, fs, dice.lead), wander(fs, dice))
+    for common, own, emg, rumble, slow in zip(*efforts, *parts, strict=True):
         effort = 0.85 * common + 0.53 * own
         contraction = (1 + np.tanh(2 * effort)) / 2 * np.exp(0.25 * effort)
-        yield emg * (0.05 + 0.48 * contraction) + 0.9 * slow
+        yield (emg + 0.45 * rumble) * (0.05 + 0.48 * contraction) + 0.9 * slow
 
 
 MODELS: dict[str, Callable[[float, Dice], Stream]] = {"white": white, "bw": wander, "em": motion, "ma": muscle}

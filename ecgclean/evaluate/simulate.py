@@ -14,6 +14,7 @@ from ecgclean.errors import UsageError
 from ecgclean.evaluate.heart import Heart, lead_names, simulate_heart
 from ecgclean.evaluate.noise import NoiseSpec, add_noise, level_of
 from ecgclean.io.staging import Staging
+from ecgclean.io.wfdb.annotations import Annotation, encode
 from ecgclean.outputs import Target
 from ecgclean.pipeline import group_by_rate
 from ecgclean.record import Channel, Record
@@ -23,6 +24,8 @@ from ecgclean.version import __version__
 
 TRUTH_ENDING, REFERENCE_ENDING = "_truth", "_ref"
 
+_ANNOTATION_CODES = {"N": 1, "V": 5, "/": 12}
+_DECIMALS = 3  # of a millivolt, as a good recorder keeps
 _LOWEST_RATE_HZ = 50
 _DURATION_RANGE_S = (1, 48 * 3600)
 _MOST_SAMPLES = 64_000_000  # a day of two leads at 360 Hz
@@ -39,7 +42,8 @@ class Simulation:
     protected: list[Path]
 
 
-def simulated_ecg(seconds: float, fs: float, leads: int, heart: Heart, seed: int) -> Record:
+def simulated_ecg(seconds: float, fs: float, leads: int, heart: Heart, seed: int) -> tuple[Record, list[Annotation]]:
+    """The record, and the time and kind of its beats."""
     low, high = _DURATION_RANGE_S
     if not low <= seconds <= high:
         raise UsageError(f"--duration is {seconds:g} s; it must be from {low} s to {high // 3600} hours.")
@@ -50,10 +54,15 @@ def simulated_ecg(seconds: float, fs: float, leads: int, heart: Heart, seed: int
             f"That makes {seconds * fs * leads:,.0f} samples, and the limit for a simulated ECG is {_MOST_SAMPLES:,}. "
             "Lower --duration, --fs or --leads."
         )
-    signal = simulate_heart(seconds, fs, seed, leads, heart).signal
-    channels = tuple(Channel(name, fs, lead, "mV") for name, lead in zip(lead_names(leads), signal, strict=True))
+    made = simulate_heart(seconds, fs, seed, leads, heart)
+    stored = made.signal.round(_DECIMALS, out=made.signal)
+    channels = tuple(
+        Channel(name, fs, lead, "mV", resolution=10**-_DECIMALS)
+        for name, lead in zip(lead_names(leads), stored, strict=True)
+    )
     comment = f"Simulated ECG, not a recording: ecgclean {__version__}, seed {seed}"
-    return Record("simulated", channels, (comment,))
+    beats = [Annotation(at, _ANNOTATION_CODES[kind]) for at, kind in zip(made.beats.tolist(), made.kinds, strict=True)]
+    return Record("simulated", channels, (comment,)), beats
 
 
 def simulate(
@@ -70,7 +79,9 @@ def simulate(
         for index, lead, sensed in zip(group, leads, made.lead_references, strict=True):
             names = _reference_names(specs, _distinct_name(truth, index) if len(chosen) > 1 else None)
             pairs = zip(names, sensed, strict=True) if reference_as != "none" else ()
-            references[index] = [Channel(name, lead.fs, samples, lead.units) for name, samples in pairs]
+            references[index] = [
+                replace(lead, name=name, samples=samples, cleaned=True, origin=None) for name, samples in pairs
+            ]
         warnings += made.warnings
         protected += made.files
 
@@ -86,6 +97,7 @@ def simulate(
     elif sensors:
         reference = Record(truth.name + REFERENCE_ENDING, sensors, (f"Simulated noise reference: {recipe}",))
     report = report_head(truth) | {
+        "simulated": "noise" if truth.format else "ecg and noise" if specs else "ecg",
         "seed": seed,
         "noises": [{"kind": spec.source, "snr_db": spec.snr_db} for spec in specs],
         "warnings": list(dict.fromkeys(warnings)),
@@ -109,12 +121,16 @@ def check_targets(targets: Mapping[str, Target], protected: Sequence[Path], forc
     outputs.check_record_files(targets["noisy"], [*files, targets["noisy"].report], protected, force)
 
 
-def write_simulation(simulation: Simulation, target: Target, force: bool) -> dict[str, Any]:
+def write_simulation(
+    simulation: Simulation, target: Target, force: bool, beats: Sequence[Annotation] = ()
+) -> dict[str, Any]:
     """Write all the records or none. The report, which is returned, lets a later run know the files as its own."""
     targets = targets_of(target, simulation.reference is not None)
     report = dict(simulation.report)
     with Staging() as staging:
         report_file = staging.path(target.report)
+        if beats and target.format == "wfdb":
+            staging.path(Path(targets["truth"].base + ".atr")).write_bytes(encode(beats))
         for role, place in targets.items():
             cautions = io.stage_record(getattr(simulation, role), place.path, place.format, staging)
             report["warnings"] = list(dict.fromkeys([*report["warnings"], *cautions]))
@@ -122,6 +138,8 @@ def write_simulation(simulation: Simulation, target: Target, force: bool) -> dic
         written = {final: temporary for final, temporary in staging.files.items() if final != target.report}
         paths = {role: str(targets[role].main_files[0]) if role in targets else None for role in ("truth", "reference")}
         report["output"] = _describe_output(target, written) | paths
+        if stale := [str(entry["name"]) for entry in report["output"]["earlier_files"]]:
+            report["warnings"].append(f"Left from an earlier run, and no part of this one: {', '.join(stale)}.")
         report_file.write_text(to_json(report, indent=2) + "\n", encoding="utf-8")
     return report
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import base64
+import re
 from html import escape
 
 from ecgclean.outputs import MARKER
 from ecgclean.report.plots.render import panel_as_svg
-from ecgclean.report.plots.sheet import Panel, Section, Sheet, Table, printable
+from ecgclean.report.plots.sheet import Panel, Section, Sheet, Table, in_rows, printable
 from ecgclean.version import __version__
 
 _WIDE_IN, _HALF_IN, _PHONE_IN = 10.2, 4.9, 4.2
@@ -24,6 +25,7 @@ p { margin: 0 0 .3rem; color: #59636e; }
 section p, footer { font-size: .86rem; color: #59636e; }
 footer { margin-top: 2.5rem; }
 .warnings { margin: 1rem 0; padding: .6rem .9rem .6rem 1.9rem; background: #fff8e6; border-left: 4px solid #d9730d; }
+code { font: inherit; white-space: nowrap; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums; min-width: 50%; }
 th, td { padding: .3rem .6rem; text-align: right; border-bottom: 1px solid #e6e9ed; vertical-align: top; }
@@ -53,10 +55,11 @@ img { display: block; width: 100%; height: auto; }
 }
 """
 _LONG_CELL = 20
+_FLAG = re.compile(r"(?<!\S)--[a-z][a-z-]{0,20}")
 
 
 def page(sheet: Sheet) -> str:
-    warnings = "".join(f"<li>{_text(warning)}</li>" for warning in sheet.warnings)
+    warnings = "".join(f"<li>{_prose(warning)}</li>" for warning in sheet.warnings)
     parts = [
         "<!DOCTYPE html>",
         '<html lang="en"><head><meta charset="utf-8">',
@@ -64,7 +67,7 @@ def page(sheet: Sheet) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f'<title>{_text(sheet.title)}</title><link rel="icon" href="data:,"><style>{_STYLE}</style></head><body>',
-        f"<header><h1>{_text(sheet.title)}</h1><p>{_text(sheet.subtitle)}</p></header><main>",
+        f"<header><h1>{_text(sheet.title)}</h1><p>{_prose(sheet.subtitle)}</p></header><main>",
         f'<ul class="warnings" aria-label="Warnings">{warnings}</ul>' if warnings else "",
         *map(_section, sheet.sections),
         f"</main><footer>ecgclean {__version__}. A research tool, not a medical device.</footer></body></html>",
@@ -76,9 +79,14 @@ def _text(text: str) -> str:
     return escape(printable(text))
 
 
+def _prose(text: str) -> str:
+    """A browser would break a line after the dashes of a flag."""
+    return _FLAG.sub(r"<code>\g<0></code>", _text(text))
+
+
 def _section(section: Section) -> str:
     tables = "\n".join(_table(table) for table in section.tables if table.rows)
-    panels = "\n".join(map(_figure, section.panels))
+    panels = "\n".join(_figure(panel, wide=len(row) == 1) for row in in_rows(section.panels) for panel in row)
     if not tables and not panels:
         return ""
     heading = f"<h2>{_text(section.title)}</h2>" if section.title else ""
@@ -86,7 +94,7 @@ def _section(section: Section) -> str:
 
 
 def _heading(title: str, caption: str) -> str:
-    return f"<h3>{_text(title)}</h3>" + (f"<p>{_text(caption)}</p>" if caption else "")
+    return f"<h3>{_text(title)}</h3>" + (f"<p>{_prose(caption)}</p>" if caption else "")
 
 
 def _table(table: Table) -> str:
@@ -109,14 +117,14 @@ def _table(table: Table) -> str:
     )
 
 
-def _figure(panel: Panel) -> str:
+def _figure(panel: Panel, wide: bool) -> str:
     # A wide panel shrunk to a phone could not be read, so it is drawn again at that width.
     phone = ""
-    if panel.wide:
+    if wide:
         phone = f'<source media="screen and (max-width: 640px)" {_image(panel, _PHONE_IN, "srcset")}>'
-    image = _image(panel, _WIDE_IN if panel.wide else _HALF_IN, "src")
+    image = _image(panel, _WIDE_IN if wide else _HALF_IN, "src")
     return (
-        f'<figure class="{"wide" if panel.wide else "half"}"><figcaption>{_heading(panel.title, panel.caption)}'
+        f'<figure class="{"wide" if wide else "half"}"><figcaption>{_heading(panel.title, panel.caption)}'
         f'</figcaption><picture>{phone}<img alt="{_text(panel.title)}" {image}></picture></figure>'
     )
 

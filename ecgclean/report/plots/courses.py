@@ -39,7 +39,7 @@ def course_panel(
     """`span` is that of the time axis. `least_range` keeps the scale from blowing a steady value's last digits up."""
 
     def draw(area: Area) -> None:
-        limits = extent(*(values for *_, values in courses)) if courses else None
+        limits = extent(*(values for *_, values in courses))
         if limits is None:
             area.say("Nothing to show for this record.")
             return

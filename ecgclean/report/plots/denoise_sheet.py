@@ -92,7 +92,7 @@ def _lead_panels(lead: Cleaned, window: Span, entry: Mapping[str, Any], traces: 
     before, after = lead.lead(lead.before), lead.lead(lead.after)
     curves = [Curve("before", before, canvas.BEFORE, 1.3), Curve("after", after, canvas.AFTER)]
     if lead.truth is not None:
-        curves.append(Curve("truth", lead.lead(lead.truth), canvas.TRUTH, 0.5))
+        curves.append(Curve("truth", lead.lead(lead.truth), canvas.TRUTH, 0.5, in_full=False))
     mains_hz = [harmonic["apparent_hz"] for harmonic in entry["line"]["harmonics"]]
     yield signals.detail_panel(lead, window)
     yield beat_panel(lead, window)

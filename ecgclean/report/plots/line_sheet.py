@@ -45,7 +45,7 @@ def line_sheet(record: Record, lines: Mapping[int, Line]) -> Sheet:
         panels.append(
             frequency_panel("Mains frequency", tracks, (record.start_s, record.start_s + leads[0][1].duration_s))
         )
-    panels.append(_signal_panel(leads, clearest.units, wide=bool(tracks)))
+    panels.append(_signal_panel(leads, clearest.units))
 
     finding = "No mains was found."
     if line.detected:
@@ -64,7 +64,7 @@ def line_sheet(record: Record, lines: Mapping[int, Line]) -> Sheet:
     return Sheet(f"{record.name}: mains interference", f"{about(record)} {finding}", sections, record.warnings)
 
 
-def _signal_panel(leads: list[tuple[str, Lead]], units: str | None, wide: bool) -> Panel:
+def _signal_panel(leads: list[tuple[str, Lead]], units: str | None) -> Panel:
     def draw(area: Area) -> None:
         rows = area.rows(len(leads))
         stretches = first_stretch([lead for _, lead in leads], _SIGNAL_S / (1 + area.narrow))
@@ -74,4 +74,4 @@ def _signal_panel(leads: list[tuple[str, Lead]], units: str | None, wide: bool) 
             signals.name_row(axes, name, units)
         rows[-1].set_xlabel("Time (s)")
 
-    return Panel("The signal", draw, height=max(2.4, signals.rows_height(len(leads))), wide=wide)
+    return Panel("The signal", draw, height=max(2.4, signals.rows_height(len(leads))))

@@ -173,7 +173,7 @@ def _example_panels(example: Example, most: int, starts_row: bool) -> Iterator[P
         Curve(label, lead, colour, 0.8) for (label, lead), colour in zip(leads.items(), canvas.SERIES, strict=False)
     ]
     if example.truth is not None:
-        spectra.append(Curve("truth", Lead(example.truth, example.fs), canvas.TRUTH, 0.5))
+        spectra.append(Curve("truth", Lead(example.truth, example.fs), canvas.TRUTH, 0.5, in_full=False))
     outputs = Panel(
         "Input and outputs", _outputs(example, best, labels, window), f"{where}. The outputs share one scale.",
         signals.rows_height(len(labels) + 1), wide=True,

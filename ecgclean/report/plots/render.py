@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -13,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ecgclean.outputs import MARKER
 from ecgclean.report.plots.canvas import FAINT_INK, WARNING_INK, Area
-from ecgclean.report.plots.sheet import Panel, Sheet, printable
+from ecgclean.report.plots.sheet import Panel, Sheet, in_rows, printable
 
 _WIDTH, _MARGIN, _DPI = 12.0, 0.15, 130
 _TITLE_ROOM, _LINE = 0.26, 0.17
@@ -48,8 +47,8 @@ def sheet_figure(sheet: Sheet) -> Figure:
         warnings.append(f"{more} more warning{'s' * (more > 1)}: see the terminal, the report or --html.")
     head = [(line, FAINT_INK) for line in _wrapped(sheet.subtitle, inner)]
     head += [(line, WARNING_INK) for warning in warnings for line in _wrapped(warning, inner)]
-    rows = list(_rows([panel for section in sheet.sections if section.in_plot for panel in section.panels]))
-    widths = [inner / len(row) if len(row) > 1 or row[0].wide else inner / 2 for row in rows]
+    rows = in_rows([panel for section in sheet.sections if section.in_plot for panel in section.panels])
+    widths = [inner / len(row) for row in rows]
     captions = [[_wrapped(panel.caption, width) for panel in row] for row, width in zip(rows, widths, strict=True)]
     above = [_TITLE_ROOM + _LINE * max(map(len, lines)) for lines in captions]
     heights = [max(panel.height for panel in row) for row in rows]
@@ -81,15 +80,3 @@ def _wrapped(text: str, inches: float) -> list[str]:
     return textwrap.wrap(
         printable(text), int((inches - 2 * _MARGIN) * _LETTERS_PER_INCH), max_lines=4, placeholder=" …"
     )
-
-
-def _rows(panels: Sequence[Panel]) -> Iterator[list[Panel]]:
-    """Wide panels alone, and the others in pairs."""
-    row: list[Panel] = []
-    for panel in panels:
-        if row and (panel.wide or row[0].wide or len(row) == 2):
-            yield row
-            row = []
-        row.append(panel)
-    if row:
-        yield row

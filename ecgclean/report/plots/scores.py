@@ -90,8 +90,8 @@ def profile_panel(title: str, cells: Mapping[Any, Row], name: str, score: Score)
             axes.plot(best, top, "*", color=canvas.REMOVED, markersize=11, label="best")
         if failed:
             axes.plot(
-                failed, [0.03] * len(failed), "x", color=canvas.UNUSABLE, markersize=5, label=_failure([cells[at] for at in failed]),
-                transform=axes.get_xaxis_transform(),
+                failed, [0.03] * len(failed), "x", color=canvas.UNUSABLE, markersize=5,
+                label=_failure(list(cells.values())), transform=axes.get_xaxis_transform(),
             )  # fmt: skip
         axes.margins(0.04, 0.08)
         if settings[0] > 0 and settings[-1] > 30 * settings[0]:

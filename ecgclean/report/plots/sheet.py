@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -43,7 +43,18 @@ class Sheet:
     title: str
     subtitle: str
     sections: Sequence[Section]
-    warnings: Sequence[str] = field(default=())
+    warnings: Sequence[str] = ()
+
+
+def in_rows(panels: Sequence[Panel]) -> list[list[Panel]]:
+    """Wide panels alone, and the others in pairs. One that is left over takes the whole width too."""
+    rows: list[list[Panel]] = []
+    for panel in panels:
+        if rows and len(rows[-1]) == 1 and not rows[-1][0].wide and not panel.wide:
+            rows[-1].append(panel)
+        else:
+            rows.append([panel])
+    return rows
 
 
 def printable(text: str, longest: int | None = None) -> str:

@@ -22,6 +22,7 @@ class Curve(NamedTuple):
     lead: Lead
     colour: str
     width: float = 0.9
+    in_full: bool = True  # whether the scale must hold it; a simulated truth falls far below any recording
 
 
 def spectrum_panel(
@@ -29,7 +30,7 @@ def spectrum_panel(
 ) -> Panel:
     """`marks_hz` are the mains lines."""
     found = [(curve, made[0], decibels(made[1])) for curve in curves if (made := spectrum(curve.lead))]
-    limits = extent(*(levels[1:-1] for *_, levels in found)) if found else None
+    limits = extent(*(levels[1:-1] for curve, _, levels in found if curve.in_full))
 
     def draw(area: Area) -> None:
         if limits is None:

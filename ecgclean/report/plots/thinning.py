@@ -87,7 +87,7 @@ def decibels(power: FloatArray) -> FloatArray:
 
 def extent(*signals: FloatArray) -> tuple[float, float] | None:
     """Lowest and highest finite value."""
-    values = np.concatenate([np.ravel(signal) for signal in signals])
+    values = np.concatenate([np.empty(0), *map(np.ravel, signals)])
     values = values[np.isfinite(values)]
     return (float(values.min()), float(values.max())) if len(values) else None
 
