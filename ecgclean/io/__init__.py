@@ -59,18 +59,25 @@ def stage_record(record: Record, path: Path, format: str, staging: Staging) -> l
     if format == "wfdb":
         from ecgclean.io.wfdb.writer import write_wfdb
 
-        return write_wfdb(record, path, staging)
-    warnings = []
-    if record.format == "wfdb" and (files := getattr(record.origin, "annotations", ())):
-        names = ", ".join(file.name for file in files)
-        warnings.append(f"The annotations in {names} come along only with --format wfdb.")
-    if format == "edf":
+        warnings = write_wfdb(record, path, staging)
+    elif format == "edf":
         from ecgclean.io.edf import write_edf
 
-        return write_edf(record, path, staging) + warnings
-    from ecgclean.io.table import write_table
+        warnings = write_edf(record, path, staging)
+    else:
+        from ecgclean.io.table import write_table
 
-    return write_table(record, path, staging) + warnings
+        warnings = write_table(record, path, staging)
+    return warnings + _left_behind(record, format)
+
+
+def _left_behind(record: Record, format: str) -> list[str]:
+    """Warnings about what only the input's own format can carry."""
+    if record.format == "wfdb" and format != "wfdb" and (files := getattr(record.origin, "annotations", ())):
+        return [f"The annotations in {', '.join(file.name for file in files)} come along only with --format wfdb."]
+    if format != "csv" and (columns := getattr(record.origin, "other_columns", ())):
+        return [f"Columns that are not signals ({', '.join(columns)}) come along only with --format csv."]
+    return []
 
 
 def _check_request(fs: float | None, start: float | None, stop: float | None) -> None:

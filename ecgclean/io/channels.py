@@ -27,8 +27,8 @@ _LEAD = re.compile(
 _FRANK_LEADS = {"x", "y", "z"}
 # Signals and bookkeeping that are no ECG even in volts, and even with "ECG" in their name.
 _NOT_ECG = re.compile(
-    r"\b(resp\w*|edr|pleth\w*|ppg|bvp|pulse|hr|(heart ?)?rate|bpm|rr|rri|ibi|s[pa]o|abp|art|n?i?bp|pap|cvp|icp|[lr]ap|uap"
-    r"|press\w*|co|etco|\w*flow|temp\w*|eda|gsr|acc|accel\w*|acc[xyz]|gyro\w*|magn\w*|pcg|scg|sound|snore"
+    r"\b(resp\w*|edr|pleth\w*|ppg|bvp|pulse|hr|(heart ?)?rate|bpm|rr|rri|ibi|s[pa]o|abp|art|n?i?bp|pap|cvp|icp"
+    r"|[lr]ap|uap|press\w*|co|etco|\w*flow|temp\w*|eda|gsr|acc|accel\w*|acc[xyz]|gyro\w*|magn\w*|pcg|scg|sound|snore"
     r"|thor|abdo?|effort|position|marker|markers|events?|trig\w*|status|annotations?|labels?|quality|sqi|peaks?"
     r"|onsets|offsets|phase|leads? ?off|battery|time|timestamp|index|counter)\b"
 )

@@ -13,8 +13,9 @@ def record_of(*labels):
 
 @pytest.mark.parametrize(
     "lead",
-    ["I", "iii", "aVR", "V", "V6", "V4R", "MLII", "MCL1", "CM5", "vx", "D3", "A-S", "Lead_II", "ECG I filtered", "EKG2",
-     "ecg_mV", "EEG ECG|uV", "ECG|µV", "ECG|adu", "II|NU", "V1-V2", "II-Ref", "ECG LL-RA 24BIT", "ecg_with_noise", "ЭКГ"],
+    ["I", "iii", "aVR", "V", "V6", "V4R", "MLII", "MCL1", "CM5", "vx", "D3", "A-S", "Lead_II", "ECG I filtered",
+     "EKG2", "ecg_mV", "EEG ECG|uV", "ECG|µV", "ECG|adu", "II|NU", "V1-V2", "II-Ref",
+     "ECG LL-RA 24BIT", "ecg_with_noise", "ЭКГ"],
 )  # fmt: skip
 def test_ecg_leads_are_chosen_ahead_of_other_voltages(lead):
     assert choose_channels(record_of("aux|mV", lead, "EEG Fpz|uV"), None) == [1]
@@ -22,8 +23,8 @@ def test_ecg_leads_are_chosen_ahead_of_other_voltages(lead):
 
 @pytest.mark.parametrize(
     "other",
-    ["ABP|mmHg", "PLETH|mV", "RESP|mV", "Resp1", "SpO2", "ECG_Rate", "ECG heart rate", "ECG_R_Peaks", "AccX", "noise1|mV",
-     "reference|mV", "ecg_noise_ref|mV", "V|l/s", "Temp|degC", "marker"],
+    ["ABP|mmHg", "PLETH|mV", "RESP|mV", "Resp1", "SpO2", "ECG_Rate", "ECG heart rate", "ECG_R_Peaks", "AccX",
+     "noise1|mV", "reference|mV", "ecg_noise_ref|mV", "V|l/s", "Temp|degC", "marker"],
 )  # fmt: skip
 def test_other_signals_pass_through(other):
     assert choose_channels(record_of(other, "ch1|mV"), None) == [1]

@@ -29,6 +29,15 @@ def test_encodings_and_line_ends(make_record, encoding, line_end):
     assert not record.warnings
 
 
+@pytest.mark.parametrize(("comment", "encoding"), [("Пациент", "cp1251"), ("心电图", "gbk"), ("カルテ", "cp932")])
+def test_unknown_code_page_draws_a_warning(make_record, comment, encoding):
+    assert "not UTF-8" in io.read(make_record(f"{PLAIN}# {comment}".encode(encoding))).warnings[0]
+
+
+def test_stray_byte_spoils_no_other_letter(make_record):
+    assert io.read(make_record(f"{PLAIN}# Güdé ".encode() + b"\xb5V")).comments == ("Güdé µV",)
+
+
 @pytest.mark.parametrize(
     ("line", "name", "gain", "baseline"),
     [
@@ -170,7 +179,8 @@ def test_faulty_public_headers(real_data):
 
 
 SEEDS = [
-    "rec 2 360/720(5) 40 23:59:59.5 31/12/9999\nrec.dat 212x2:1+4 200(3)/uV 11 9 9 7 0 I\nrec.dat 212 20/mmHg 12 0 0 0 0 P\n# a",
+    "rec 2 360/720(5) 40 23:59:59.5 31/12/9999\n"
+    "rec.dat 212x2:1+4 200(3)/uV 11 9 9 7 0 I\nrec.dat 212 20/mmHg 12 0 0 0 0 P\n# a",
     "rec 2 360\nrec.dat 8 200\npart.dat 310 1e3",
     "rec/3 1 360 130\npart 0\n~ 30\npart 100",
 ]

@@ -89,6 +89,8 @@ def _holds_annotations(path: Path) -> bool:
 
 def decode(content: bytes) -> Iterator[Annotation]:
     """The annotations of a file in the MIT format. Raises ValueError if it is anything else."""
+    if content and not content.endswith(b"\0\0"):
+        raise ValueError("it has no end mark")
     tick = position = channel = number = subtype = 0
     current: tuple[int, int] | None = None
     text = b""

@@ -23,6 +23,9 @@ FORMAT_BITS = {0: 8, 8: 32, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212:
 FORMAT_BITS |= {508: 8, 516: 16, 524: 24}
 
 _DEFAULT_GAIN = 200.0
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# Western words have a stray accent or two; other scripts have nothing but such bytes.
+_NOT_WESTERN = re.compile(r"[\udc80-\udcff][^\0-\x7f]{2}|[\udc81-\udc83\udc8d\udc8f\udc90\udc9d]")
 _NUMBER = r"[-+]?(?:\d{1,40}(?:[.,]\d{0,40})?|\.\d{1,40})(?:[eE][-+]?\d{1,3})?"
 _INTEGER = re.compile(r"([-+]?\d{1,18})(?:\.0*)?", re.ASCII)
 _RATE = re.compile(rf"({_NUMBER})(?:/({_NUMBER})(?:\(({_NUMBER})\))?)?", re.ASCII)
@@ -77,7 +80,7 @@ def read_header(path: Path) -> Header:
     if len(content) > LARGEST_HEADER_BYTES:
         raise InputError(f"{path} is over {LARGEST_HEADER_BYTES >> 20} MiB, too large for a header. Check the file.")
     header = Header(path)
-    lines = _split_off_comments(_decode(content), header)
+    lines = _split_off_comments(_decode(content, header), header)
     if not lines:
         raise InputError(f"{path} has no record line, so it is not a WFDB header. Copy or export the record again.")
     number, line = lines[0]
@@ -105,24 +108,21 @@ def read_header(path: Path) -> Header:
     return header
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes, header: Header) -> str:
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return content.decode("utf-32", "replace")
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", "replace")
     if 0 in content[:2]:
         return content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
-    # Line by line, because an editor may have added a comment in another encoding.
-    return "\n".join(map(_decode_line, content.removeprefix(codecs.BOM_UTF8).splitlines()))
-
-
-def _decode_line(line: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return line.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return line.decode("latin-1")
+    # Byte by byte, because an editor may have added text in another encoding.
+    text = content.decode("utf-8-sig", "surrogateescape")
+    if _NOT_WESTERN.search(text):
+        header.warnings.append(
+            f"{header.path.name} is not UTF-8 and was read as Windows-1252, so names and comments may show wrong "
+            "letters. Save it as UTF-8 to keep them."
+        )
+    return text if text.isascii() else text.translate(_WINDOWS_1252)
 
 
 def _split_off_comments(text: str, header: Header) -> list[tuple[int, str]]:

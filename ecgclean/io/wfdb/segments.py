@@ -69,7 +69,7 @@ def _open_files(
     segment: Segment, header: Header, cache: BlockCache, warnings: list[str]
 ) -> tuple[dict[int, tuple[SignalFile, int]], int]:
     """The file of each stored signal with its position there, and how many frames can be read."""
-    sources = {}
+    sources: dict[int, tuple[SignalFile, int]] = {}
     files = []
     for name, path in segment.paths.items():
         numbers = [number for number, signal in enumerate(header.signals) if signal.file == name and signal.format]

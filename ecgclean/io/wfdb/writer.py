@@ -12,7 +12,8 @@ import numpy as np
 
 from ecgclean.errors import InputError, OutputError
 from ecgclean.io.staging import Staging
-from ecgclean.io.wfdb import annotations, packing
+from ecgclean.io.wfdb import packing
+from ecgclean.io.wfdb.annotations import LARGEST_BYTES, cut, find_annotations, notes
 from ecgclean.io.wfdb.clock import Clock
 from ecgclean.io.wfdb.header import FORMAT_BITS, LONGEST_LINE, MOST_CHANNELS, MOST_SAMPLES_PER_FRAME, RATE_RANGE_HZ
 from ecgclean.io.wfdb.names import one_line, portable_name, portable_units
@@ -167,8 +168,8 @@ def _stage_annotations(record: Record, header: Path, rate: float, staging: Stagi
                 staging.path(header.with_suffix(source.suffix)).write_bytes(content)
     elif events := getattr(origin, "events", None):
         fastest = max(channel.fs for channel in record.channels)
-        staging.path(header.with_suffix(".atr")).write_bytes(annotations.notes(events, fastest))
-    for stranger in annotations.find_annotations(header, set(staging.files)):
+        staging.path(header.with_suffix(".atr")).write_bytes(notes(events, fastest))
+    for stranger in find_annotations(header, set(staging.files)):
         warnings.append(f"{stranger} was there before and may not match the new record. Remove it if it does not.")
     return warnings
 
@@ -177,11 +178,11 @@ def _aligned_annotations(source: Path, origin: WfdbOrigin, rate: float) -> bytes
     if rate != origin.rate:
         raise ValueError("the record's rate has changed")
     try:
-        if source.stat().st_size > annotations.LARGEST_BYTES:
-            raise ValueError(f"it is over {annotations.LARGEST_BYTES >> 20} MiB")
+        if source.stat().st_size > LARGEST_BYTES:
+            raise ValueError(f"it is over {LARGEST_BYTES >> 20} MiB")
         content = source.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}. Check the file and its permissions.") from error
     if not origin.first and origin.last is None:
         return content
-    return annotations.cut(content, origin.stored_rate, origin.first, origin.last)
+    return cut(content, origin.stored_rate, origin.first, origin.last)
