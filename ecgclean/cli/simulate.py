@@ -15,7 +15,7 @@ from ecgclean.params import Param
 from ecgclean.steps import flag_of
 
 if TYPE_CHECKING:
-    from ecgclean.io.wfdb.annotation_file import Annotation
+    from ecgclean.io.wfdb.annotations import Annotation
     from ecgclean.outputs import Target
     from ecgclean.record import Record
     from ecgclean.report.terminal import Terminal

@@ -14,7 +14,7 @@ from ecgclean.errors import UsageError
 from ecgclean.evaluate.heart import Heart, lead_names, simulate_heart
 from ecgclean.evaluate.noise import NoiseSpec, add_noise, level_of
 from ecgclean.io.staging import Staging
-from ecgclean.io.wfdb.annotation_file import Annotation, encode
+from ecgclean.io.wfdb.annotations import Annotation, encode
 from ecgclean.outputs import Target
 from ecgclean.pipeline import group_by_rate
 from ecgclean.record import Channel, Record

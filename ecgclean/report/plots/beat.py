@@ -10,13 +10,14 @@ from ecgclean.blind.beats import find_beats
 from ecgclean.report.plots import canvas
 from ecgclean.report.plots.canvas import Area
 from ecgclean.report.plots.sheet import Panel, printable
-from ecgclean.report.plots.signals import Cleaned, Span, line
+from ecgclean.report.plots.signals import Cleaned, Span, height_of, line
 from ecgclean.report.plots.thinning import extent, middle
 from ecgclean.units import conversion_factor
 
 _SQUARE_S, _SQUARE_MV, _SQUARES_IN_LARGE = 0.04, 0.1, 5
 _AROUND_PEAK_S = (-0.4, 0.8)
 _FINE_LINES, _BOLD_LINES = "#f9dede", "#eeaaaa"
+_SWAMPED = 4  # an input this many times the beat's height would only cover the paper
 _SMALLEST_MV = 0.3  # below it, the usual gain would leave the beat flat
 
 
@@ -33,6 +34,7 @@ def beat_panel(lead: Cleaned, window: Span) -> Panel:
     if truth is not None:
         curves.append((truth, canvas.TRUTH, "truth", 0.7))
     limits = extent(*((values - base) * factor for values, *_ in curves[1:]))
+    swamped = height_of(before) > _SWAMPED * height_of(after) > 0
 
     def draw(area: Area) -> None:
         if limits is None:
@@ -51,7 +53,7 @@ def beat_panel(lead: Cleaned, window: Span) -> Panel:
             heights, moments = square * steps[steps % every == 0], left + 1000 * _SQUARE_S * across[::every]
             axes.hlines(heights, left, right, colour, linewidth=width, zorder=0)
             axes.vlines(moments, square * steps[0], square * steps[-1], colour, linewidth=width, zorder=0)
-        for values, colour, label, width in curves:
+        for values, colour, label, width in curves[swamped:]:
             line(axes, 1000 * (times - centre_s), (values - base) * factor, colour, label, width)
         axes.set(xlim=(left, right), ylim=(square * steps[0], square * steps[-1]), xticks=moments, yticks=heights)
         axes.set_aspect(1000 * _SQUARE_S / square, anchor="W")
@@ -62,6 +64,7 @@ def beat_panel(lead: Cleaned, window: Span) -> Panel:
 
     what = "No beat was found; this is the signal" if peak_s is None else "The beat"
     caption = f"{what} at {centre_s:.2f} s, with the curves brought to one level."
+    caption += " The input is too large for the paper." * swamped
     return Panel(f"{printable(lead.name, 30)}: on ECG paper", draw, caption, 3.5)
 
 

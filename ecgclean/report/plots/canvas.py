@@ -24,7 +24,7 @@ SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a
 
 COLOUR_BAR_ROOM = 0.66
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 0.72, 0.16, 0.26, 0.5
+_LEFT, _RIGHT, _TOP, _BOTTOM = 0.78, 0.16, 0.26, 0.5
 _NARROW_BELOW = 5.8
 _LEGEND_ROW, _LEGEND_LETTER, _LEGEND_HANDLE = 0.18, 0.066, 0.42
 _FONTS_FOR_OTHER_SCRIPTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS")
@@ -155,7 +155,7 @@ def time_unit(span_s: float) -> tuple[float, str]:
     """Seconds in the unit that suits an axis of this span, and the axis's label."""
     if span_s > 3 * 3600:
         return 3600.0, "Time (h)"
-    return (60.0, "Time (min)") if span_s > 300 else (1.0, "Time (s)")
+    return (60.0, "Time (min)") if span_s >= 600 else (1.0, "Time (s)")
 
 
 def log_scale(axes: Axes, which: str) -> None:

@@ -19,6 +19,7 @@ DETAIL_S = 10.0
 
 _NARROW_DETAIL_S = 4.0
 _CANDIDATE_WINDOWS = 180
+_AT_ONE_LEVEL = "The input is drawn at the level of the output."
 _MOST_POINTS = 20_000
 _THINNEST_SHADE = 0.002  # of the axis, so that a second stays visible in a day
 
@@ -176,12 +177,12 @@ def leads_panel(leads: Sequence[Cleaned], window: Span, caption: str = "") -> Pa
         rows[-1].set_xlabel("Time (s)")
         canvas.legend(rows[0], handles=[*rows[0].lines, *shades[:1]])
 
-    caption = f"Each lead's input is drawn at the level of its output. {caption}".strip()
+    caption = f"{_AT_ONE_LEVEL} {caption}".strip()
     return Panel("Lead by lead", draw, caption, rows_height(len(leads)), wide=True)
 
 
 def overview_panel(leads: Sequence[Cleaned], window: Span, caption: str = "") -> Panel:
-    outlines = [[outline(lead.lead(samples), len(leads)) for samples in (lead.before, lead.after)] for lead in leads]
+    outlines = [_outlines(lead, len(leads)) for lead in leads]
     first, last = min(lead.whole[0] for lead in leads), max(lead.whole[1] for lead in leads)
     unit, label = canvas.time_unit(last - first)
 
@@ -207,7 +208,14 @@ def overview_panel(leads: Sequence[Cleaned], window: Span, caption: str = "") ->
     if glimpse := glimpse_s(leads[0].lead(leads[0].before), len(leads)):
         every = (last - first) / len(outlines[0][0][0])
         caption = f"The range of {glimpse:.1f} s in every {every:.1f} s, so a brief event may not show. {caption}"
-    return Panel("The whole record", draw, caption.strip(), rows_height(len(leads)), wide=True)
+    return Panel("The whole record", draw, f"{_AT_ONE_LEVEL} {caption}".strip(), rows_height(len(leads)), wide=True)
+
+
+def _outlines(lead: Cleaned, leads: int) -> list[tuple[FloatArray, FloatArray, FloatArray]]:
+    """Before and after, at one level: a removed offset would otherwise flatten both."""
+    (times, low, high), after = (outline(lead.lead(samples), leads) for samples in (lead.before, lead.after))
+    offset = middle(low + high - after[1] - after[2]) / 2
+    return [(times, low - offset, high - offset), after]
 
 
 def rows_height(count: int) -> float:

@@ -12,7 +12,7 @@ from ecgclean.report.plots.canvas import Area
 from ecgclean.report.plots.sheet import Panel
 from ecgclean.report.plots.thinning import Lead, decibels, extent, spectrogram, spectrum
 
-_SPECTRUM_RANGE_DB, _SPECTROGRAM_RANGE_DB = 100, 70
+_SPECTRUM_RANGE_DB, _SPECTROGRAM_RANGE_DB = 120, 85
 _MOST_ROWS = 128
 _NO_SPECTRUM = "No spectrum: the signal is flat, or too short between gaps."
 
@@ -71,10 +71,10 @@ def spectrogram_panel(title: str, leads: Sequence[tuple[str, Lead]], units: str 
             half = (times[-1] - times[0]) / (len(times) - 1) / 2
             image = axes.imshow(
                 picture, "magma", origin="lower", aspect="auto", interpolation="none",
-                extent=((times[0] - half) / unit, (times[-1] + half) / unit, 0, frequencies[-1]),
+                extent=((times[0] - half) / unit, (times[-1] + half) / unit, *(frequencies[[0, -1]] + frequencies[1] / 2)),
                 vmin=max(low, high - _SPECTROGRAM_RANGE_DB), vmax=high,
             )  # fmt: skip
-            axes.set(xlim=(first.start_s / unit, (first.start_s + first.duration_s) / unit))
+            axes.set(xlim=(first.start_s / unit, (first.start_s + first.duration_s) / unit), ylim=(0, frequencies[-1]))
             axes.set_ylabel("Frequency (Hz)" if len(found) < 3 else "Hz")
             if name:
                 backing = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
