@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -45,10 +44,8 @@ class Ranking:
 
     report: dict[str, Any] = field(repr=False)
     config: str | None = field(default=None, repr=False)
-    # The rest is for the commands, and is not public.
+    # For plots; not public.
     examples: list[Example] = field(default_factory=list, repr=False)
-    input_reports: list[dict[str, Any]] = field(default_factory=list, repr=False)  # the same for each input alone
-    files: list[Path] = field(default_factory=list, repr=False)  # everything that was read
 
     @property
     def results(self) -> list[dict[str, Any]]:

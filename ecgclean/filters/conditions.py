@@ -14,7 +14,8 @@ _COSINE_POWER = 0.5
 _PATH_S = 0.02
 _PATH_TAPS = (4, 32)
 _PATH_STEP_PER_S = 1.5
-_PATH_MEMORY_S = 30.0
+_PATH_MEMORY_S = 90.0
+_DRIFTING_PATH_MEMORY_S = 15.0
 _MIXED_MEMORY_S = 2.0
 _MOST_MAINS_TAPS = 64
 _EVEN_ENOUGH = 0.2
@@ -57,10 +58,12 @@ class Conditions:
         per_second = 2 * math.pi * NOTCH_WIDTH_HZ * self.references if self.mains_hz else _PATH_STEP_PER_S
         return min(per_second / self.fs, 1 / 3)
 
-    def memory(self) -> float:
+    def memory(self, drifting: bool = False) -> float:
         """The default of 1 / (1 − λ), in samples."""
-        if self.recorded:
-            seconds = _MIXED_MEMORY_S if self.mains_hz else _PATH_MEMORY_S
+        if not self.mains_hz:
+            seconds = _DRIFTING_PATH_MEMORY_S if drifting else _PATH_MEMORY_S
+        elif self.recorded:
+            seconds = _MIXED_MEMORY_S
         else:
             seconds = 1 / (math.pi * NOTCH_WIDTH_HZ)
         return max(seconds * self.fs, 10.0)

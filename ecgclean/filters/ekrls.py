@@ -87,7 +87,7 @@ class EKRLS(rls.RLS):
 def _tune(conditions: Conditions, params: Params) -> Tuning:
     gaussian = params["kernel"] == "gaussian"
     taps = params["taps"] or (_GAUSSIAN_TAPS if gaussian else rls.default_taps(conditions))
-    beta, rate = params["beta"], 1 / conditions.memory()
+    beta, rate = params["beta"], 1 / conditions.memory(drifting=params["beta"] > 0)
     # Forgetting and drift share the work. A Kalman filter's steady gain g obeys g² = g (1 − λ) + β q power / (1 + β).
     forgetting = given_or(params, "lambda", 1 - rate / 2 if beta else 1 - rate)
     power = 1.0 if gaussian else conditions.power / conditions.references

@@ -31,7 +31,7 @@ _HELD_BACK_TO = 1e-3
 _FAINTEST = 1e-6
 # Multiples of the reference's power. Too small a δ lets the first few samples of ECG set the weights.
 _MAINS_DELTA = 0.01
-_RECORDED_DELTA = 10.0
+_RECORDED_DELTA = 3.0
 _OUTGROWN_DELTA = 10.0
 
 
