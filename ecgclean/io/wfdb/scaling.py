@@ -159,8 +159,9 @@ def _scale(channel: Channel, extent: _Extent, bits: int) -> Scale:
     if plain >= min(least, centred) and plain >= centred / 2.5:
         return Scale(plain, 0)
     middle = extent.low / 2 + extent.high / 2
-    gain = centred
-    while abs(middle * gain) > _LARGEST_BASELINE and gain / 2 >= min(least, (extent.grid or least) * _MOST_REFINEMENT):
+    gain, enough = centred, min(least, (extent.grid or least) * _MOST_REFINEMENT)
+    # Readers in C subtract the baseline in 32 bits.
+    while max(-extent.low, extent.high) * gain > _LARGEST_BASELINE and gain / 2 >= enough:
         gain /= 2
     return Scale(gain, -round(middle * gain))
 
