@@ -12,6 +12,7 @@ from typing import Any
 
 from ecgclean import io
 from ecgclean.errors import InputError, OutputError, UsageError
+from ecgclean.io.wfdb.names import portable_name
 
 MARKER = "made by ecgclean"
 REPORT_SUFFIX = ".report.json"
@@ -40,7 +41,10 @@ class Target:
     @property
     def main_files(self) -> list[Path]:
         """The files known before the record is written. WFDB may add annotations and further signal files."""
-        return [Path(self.base + ".hea"), Path(self.base + ".dat")] if self.format == "wfdb" else [self.path]
+        if self.format != "wfdb":
+            return [self.path]
+        folder, name = os.path.split(self.base)
+        return [Path(self.base + ".hea"), Path(folder, portable_name(name) + ".dat")]
 
 
 def derived_target(base: Path, input_format: str, input_suffix: str, format: str | None) -> Target:
@@ -91,6 +95,22 @@ def files_written_earlier(target: Target) -> list[dict[str, Any]]:
     output = (read_report(target.report) or {}).get("output", {})
     lists = [entries for key in ("files", "earlier_files") if isinstance(entries := output.get(key), list)]
     return [entry for entries in lists for entry in entries if isinstance(entry, dict) and "name" in entry]
+
+
+def describe_output(target: Target, written: dict[Path, Path]) -> dict[str, Any]:
+    names = {final.name for final in written}
+    # An earlier result in another format stays, and must still be known as ours once this report replaces its own.
+    earlier = [
+        entry
+        for entry in files_written_earlier(target)
+        if entry["name"] not in names and os.path.isfile(target.report.parent / str(entry["name"]))
+    ]
+    return {
+        "path": str(target.main_files[0]),
+        "format": target.format,
+        "files": [fingerprint(temporary, final.name) for final, temporary in written.items()],
+        "earlier_files": earlier,
+    }
 
 
 def check_record_files(target: Target, files: Iterable[Path], inputs: Iterable[Path], force: bool) -> None:

@@ -14,6 +14,8 @@ _DECLARATIONS = {
     "mains": "blind.algorithms:MAINS",
     "baseline": "blind.algorithms:BASELINE",
     "wideband": "blind.algorithms:WIDEBAND",
+    "neural": "blind.algorithms:NEURAL",
+    "network": "blind.algorithms:NETWORK",
     "lms": "filters.lms:ALGORITHM",
     "nlms": "filters.nlms:ALGORITHM",
     "vss-lms": "filters.vss_lms:ALGORITHM",

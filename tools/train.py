@@ -21,7 +21,10 @@ _WEIGHT_DECAY = 0.03
 _WARM_UP_STEPS = 200
 _COOLING_SHARE = 0.5
 _AVERAGE_DECAY = 0.997
-_ERROR_FLOOR = 2e-4  # an error 37 dB below the ECG is as good as none
+# Errors this far below the ECG's power are as good as none.
+_UNGATED_FLOOR = 4e-3
+_GATED_FLOOR = 1e-4
+_GATED_WEIGHT = 0.2
 _CHECKPOINT_EVERY = 500
 
 
@@ -31,19 +34,27 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--resting", type=Path, required=True, help="short records with many leads")
     parser.add_argument("--noise", type=Path, required=True, help="the records bw, ma and em")
     parser.add_argument("--work", type=Path, required=True, help="gets checkpoint.pt, model.onnx and held-back/")
-    parser.add_argument("--steps", type=int, default=36_000)
+    parser.add_argument("--steps", type=int, default=24_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--float32", action="store_true", help="quicker on a processor without bfloat16")
     return parser.parse_args()
 
 
-def loss_of(network: Denoiser, batch: Batch, bfloat16: bool) -> torch.Tensor:
-    """The mean of each frame's relative error in dB."""
+def errors_db(network: Denoiser, batch: Batch, bfloat16: bool) -> tuple[torch.Tensor, torch.Tensor]:
+    """The frames' mean relative error without the gate and with it.
+
+    The second trains only the gate: trained as one, the gate shuts before the rest has learnt anything.
+    """
     with torch.autocast("cpu", enabled=bfloat16):
-        error = network(batch.noisy) - batch.noise
-    power = (batch.weights * error.square()).sum(dim=1) / batch.weights.sum(dim=1)
-    return 10 * torch.log10(power / batch.reference_power + _ERROR_FLOOR).mean()
+        noise, openness = network.noise_and_openness(batch.noisy)
+
+    def error_db(estimate: torch.Tensor, floor: float) -> torch.Tensor:
+        power = (batch.weights * (estimate - batch.noise).square()).sum(dim=1) / batch.weights.sum(dim=1)
+        return 10 * torch.log10(power / batch.reference_power + floor)
+
+    ungated = error_db(noise, _UNGATED_FLOOR) * batch.truth_is_quiet
+    return ungated.mean(), error_db(noise.detach() * openness, _GATED_FLOOR).mean()
 
 
 def make_optimisers(network: Denoiser) -> list[torch.optim.Optimizer]:
@@ -79,17 +90,17 @@ def main() -> None:
     losses, started = [], time.monotonic()
     for step in range(done + 1, options.steps + 1):
         rate = min(step / _WARM_UP_STEPS, 1, (1 - (step - 1) / options.steps) / _COOLING_SHARE)
-        loss = loss_of(network, batches.at(step), not options.float32)
+        ungated, gated = errors_db(network, batches.at(step), not options.float32)
         network.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 5.0, error_if_nonfinite=True, foreach=True)
+        (ungated + _GATED_WEIGHT * gated).backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 20.0, error_if_nonfinite=True, foreach=True)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = _LEARNING_RATE * rate
             optimiser.step()
         with torch.no_grad():
             for mean, weight in zip(average.parameters(), network.parameters(), strict=True):
                 mean.lerp_(weight, max(1 - _AVERAGE_DECAY, 10 / (step + 9)))
-        losses.append(loss.item())
+        losses.append(gated.item())
         if step % _CHECKPOINT_EVERY == 0 or step == options.steps:
             unfinished = checkpoint.with_suffix(".part")
             torch.save({"step": step, "states": [part.state_dict() for part in parts]}, unfinished)

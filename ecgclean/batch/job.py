@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -109,7 +108,7 @@ def _clean(job: Job, settings: Settings, progress: Callable[[float], None]) -> d
         report["input"] |= describe_source(job.spec, record)
         report["companions"] = [describe_source(spec, source) for spec, source in companions.items()]
         report["request"] = settings.request()
-        report["output"] = _describe_output(target, written)
+        report["output"] = outputs.describe_output(target, written)
         finished = time.perf_counter()
         report["timing"] |= {
             "read_s": read_at - started,
@@ -133,22 +132,6 @@ def describe_source(spec: str, record: Record) -> dict[str, Any]:
 
 def _fingerprints(files: Sequence[Path]) -> list[dict[str, Any]]:
     return [fingerprint(file) for file in sorted(set(files))]
-
-
-def _describe_output(target: Target, written: dict[Path, Path]) -> dict[str, Any]:
-    names = {final.name for final in written}
-    # An earlier result in another format stays, and must still be known as ours once this report replaces its own.
-    earlier = [
-        entry
-        for entry in outputs.files_written_earlier(target)
-        if entry["name"] not in names and os.path.isfile(target.report.parent / str(entry["name"]))
-    ]
-    return {
-        "path": str(target.main_files[0]),
-        "format": target.format,
-        "files": [fingerprint(temporary, final.name) for final, temporary in written.items()],
-        "earlier_files": earlier,
-    }
 
 
 def _finished_earlier(job: Job, settings: Settings) -> dict[str, Any] | None:

@@ -20,10 +20,17 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FORMATS = ("wfdb", "csv", "edf")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
-_FS = Param("fs", float, "Sampling rate in Hz, for a file that does not state it.", low=0, high=1e6, low_open=True)
+_FS = Param(
+    "fs",
+    float,
+    "Sampling rate in Hz, for a file that does not state it or states it wrongly.",
+    low=0,
+    high=1e6,
+    low_open=True,
+)
 
 
-class _Time(click.ParamType):
+class Time(click.ParamType):
     name = "time"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
@@ -81,8 +88,8 @@ input_options = combine(
         "--channels", multiple=True, metavar="NAMES",
         help="Channels by name or number from 0, with commas between, or all. Default: the ECG channels.",
     ),
-    click.option("--start", type=_Time(), help="Begin here: seconds or mm:ss."),
-    click.option("--stop", type=_Time(), help="End here: seconds or mm:ss."),
+    click.option("--start", type=Time(), help="Begin here: seconds or mm:ss."),
+    click.option("--stop", type=Time(), help="End here: seconds or mm:ss."),
 )  # fmt: skip
 picture_options = combine(
     click.option("--plot", type=_PlotFile(), help="Draw the result into a PNG, SVG or PDF file."),

@@ -29,7 +29,7 @@ _HEART = (
     Param("st_shift", float, "ST level of lead II in mV.", 0, low=-1, high=1),
 )
 _heart_options = shared.combine(
-    click.option("--duration", type=shared._Time(), help="[no INPUT] Seconds or mm:ss. Default: 60, at --fs 360."),
+    click.option("--duration", type=shared.Time(), help="[no INPUT] Seconds or mm:ss. Default: 60, at --fs 360."),
     *(
         click.option(
             param.flag,

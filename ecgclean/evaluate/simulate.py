@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from ecgclean import io, outputs
-from ecgclean.batch.job import _describe_output
 from ecgclean.errors import UsageError
 from ecgclean.evaluate.heart import Heart, lead_names, simulate_heart
 from ecgclean.evaluate.noise import NoiseSpec, add_noise, level_of
@@ -137,7 +136,7 @@ def write_simulation(
         outputs.check_record_files(target, list(staging.files), simulation.protected, force)
         written = {final: temporary for final, temporary in staging.files.items() if final != target.report}
         paths = {role: str(targets[role].main_files[0]) if role in targets else None for role in ("truth", "reference")}
-        report["output"] = _describe_output(target, written) | paths
+        report["output"] = outputs.describe_output(target, written) | paths
         if stale := [str(entry["name"]) for entry in report["output"]["earlier_files"]]:
             report["warnings"].append(f"Left from an earlier run, and no part of this one: {', '.join(stale)}.")
         report_file.write_text(to_json(report, indent=2) + "\n", encoding="utf-8")

@@ -38,7 +38,8 @@ class ChannelOutcome:
 
     @property
     def traces(self) -> dict[str, Trace]:
-        return {name: trace for _, output in self.stages for name, trace in output.traces.items()}
+        found = {"frequency_hz": self.line.track} if self.line.track is not None else {}
+        return found | {name: trace for _, output in self.stages for name, trace in output.traces.items()}
 
 
 def to_json(document: object, indent: int | None = None) -> str:

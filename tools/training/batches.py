@@ -20,7 +20,7 @@ SAMPLES_PER_BATCH = 20 * FRAME
 _LENGTHS = {FRAME: 0.72, 3584: 0.2, 2048: 0.05, 768: 0.03}
 _NEW_PATIENTS_PER_STEP = 4
 _PATIENTS_AT_HAND = 600
-_CLEAN_SHARE = 0.12
+_CLEAN_SHARE = 0.09
 _NO_ECG_SHARE = 0.02
 _LOW_RATE_SHARE = 0.08
 
@@ -31,6 +31,7 @@ class Batch:
     noise: torch.Tensor
     weights: torch.Tensor
     reference_power: torch.Tensor  # what each frame's error is measured against
+    truth_is_quiet: torch.Tensor  # where it is not, the frame teaches only the gate: to leave it alone
 
 
 class Batches:
@@ -45,17 +46,19 @@ class Batches:
         rng = np.random.default_rng((self._seed, 1, step))
         length = rng.choice(list(_LENGTHS), p=list(_LENGTHS.values()))
         numbers = step * _NEW_PATIENTS_PER_STEP + rng.integers(_PATIENTS_AT_HAND, size=SAMPLES_PER_BATCH // length)
-        examples = [self._example(self._patient(int(number)), rng, length) for number in numbers]
+        patients = [self._patient(int(number)) for number in numbers]
+        examples = [self._example(patient, rng, length) for patient in patients]
         ecg, noisy, weights = map(np.array, zip(*examples, strict=True))
         frames, _, scale = normalise(noisy)
         ecg = ecg / scale
         power = np.where(ecg.any(axis=1), ecg.var(axis=1), 0.1)
-        return Batch(*(torch.from_numpy(x.astype(np.float32)) for x in (frames, frames - ecg, weights, power)))
+        quiet = np.array([not patient.as_recorded for patient in patients])
+        return Batch(*(torch.from_numpy(x.astype(np.float32)) for x in (frames, frames - ecg, weights, power, quiet)))
 
     def _example(self, patient: Patient, rng: np.random.Generator, length: int) -> tuple[FloatArray, ...]:
         first = rng.integers(len(patient.ecg) - length)
         ecg = patient.ecg[first : first + length] * (rng.choice((-1, 1)) / patient.ecg.std())
-        chance = rng.random()
+        chance = 0.0 if patient.as_recorded else rng.random()
         noise = np.zeros(length) if chance < _CLEAN_SHARE else draw_noise(self._corpus, rng, length)
         if chance > 1 - _NO_ECG_SHARE and noise.any():
             ecg = np.zeros(length)

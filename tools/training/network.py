@@ -80,10 +80,13 @@ class Denoiser(nn.Module):
             for level, width in enumerate(WIDTHS[:-1])
         )
         self.head = Conv(WIDTHS[0], 2 * PATCH, 3, gain=0.1)
-        self.gate = nn.Linear(WIDTHS[-1], 1)
-        self.noisiness = nn.Linear(WIDTHS[-1], 1)
+        self.gate = nn.Sequential(nn.LayerNorm(WIDTHS[-1]), nn.Linear(WIDTHS[-1], 48), nn.ReLU(), nn.Linear(48, 2))
 
     def forward(self, frames: Tensor) -> Tensor:
+        noise, openness = self.noise_and_openness(frames)
+        return noise * openness
+
+    def noise_and_openness(self, frames: Tensor) -> tuple[Tensor, Tensor]:
         count = frames.shape[0]
         patches = frames.reshape(count, -1, PATCH)
         x = self.stem(patches)
@@ -92,11 +95,10 @@ class Denoiser(nn.Module):
             skips.append(encoder(x))
             x = down(skips[-1].reshape(count, -1, down.in_features))
         x = self.middle(x)
-        gate = self.gate(x) + self.noisiness(x).mean(dim=1, keepdim=True)
+        here, anywhere = self.gate(x).float().chunk(2, dim=2)
+        gate = torch.sigmoid(here + anywhere.mean(dim=1, keepdim=True) + 2).transpose(1, 2)
         for level in reversed(range(len(skips))):
             x = self.decoders[level](skips[level] + self.ups[level](x).reshape(count, -1, WIDTHS[level]))
         added, share = self.head(x).float().chunk(2, dim=2)
-        openness = functional.interpolate(
-            torch.sigmoid(gate.float().transpose(1, 2)), scale_factor=PATCH * 2.0 ** len(skips), mode="linear"
-        )
-        return (added + share * patches).reshape(count, -1) * openness.squeeze(1)
+        openness = functional.interpolate(gate, scale_factor=PATCH * 2.0 ** len(skips), mode="linear")
+        return (added + share * patches).reshape(count, -1), openness.squeeze(1)

@@ -53,6 +53,8 @@ def _one_kind(corpus: Corpus, rng: np.random.Generator, kind: str, length: int) 
             spectrum = abs(spectrum) * np.exp(2j * np.pi * rng.random(len(hz)))
         if rng.random() < 0.6:
             spectrum = spectrum * random_colour(rng, hz, 4 if invented else 2.5)
+        if rng.random() < 0.06:  # Many recorders take the drift out themselves.
+            spectrum = spectrum * (1 - 1 / (1 + (hz / rng.uniform(0.2, 0.8)) ** 4))
         noise = fft.irfft(spectrum, total)[_MARGIN : _MARGIN + length]
         if invented or rng.random() < 0.15:
             noise = (noise - noise.mean()) * np.exp(0.5 * slow_wave(rng, length, log_uniform(rng, 150, 1200)))

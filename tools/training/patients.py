@@ -21,7 +21,8 @@ _HIGH_PASS = 1 - 1 / (1 + (_HZ / _DRIFT_BELOW_HZ) ** 8)
 _AROUND_BEAT = np.arange(-110, 200)
 _AROUND_BEAT_S = _AROUND_BEAT / RATE_HZ
 _ODD_BEAT_WEIGHT = 2.5
-_LEAST_NATIVE_SNR_DB = (14, 23)
+_LEAST_NATIVE_SNR_DB = (12, 22)
+_AS_RECORDED_SHARE = 0.07
 _EASING_DB = 0.3
 
 
@@ -29,12 +30,14 @@ _EASING_DB = 0.3
 class Patient:
     ecg: FloatArray
     weights: FloatArray  # what an error costs at each sample
+    as_recorded: bool  # a resting lead with whatever noise its clinic accepted
 
 
 def invent_patient(corpus: Corpus, rng: np.random.Generator) -> Patient:
-    source = rng.choice(("holter", "resting", "simulated"), p=(0.6, 0.28, 0.12))
+    as_recorded = rng.random() < _AS_RECORDED_SHARE
+    source = "resting" if as_recorded else rng.choice(("holter", "resting", "simulated"), p=(0.53, 0.35, 0.12))
     # Noise in the truth would teach the network to keep noise.
-    least_snr_db = rng.uniform(*_LEAST_NATIVE_SNR_DB)
+    least_snr_db = 0.0 if as_recorded else rng.uniform(*_LEAST_NATIVE_SNR_DB)
     while True:
         stretch, x = _draw_lead(source, corpus, rng)
         if source == "simulated" or _native_snr_db(x, stretch) > least_snr_db:
@@ -63,7 +66,7 @@ def invent_patient(corpus: Corpus, rng: np.random.Generator) -> Patient:
     for beat in ((stretch.beats[stretch.odd] - first) * _LENGTH / taken).astype(int):
         weights[max(0, beat - 40) : max(0, beat + 130)] = _ODD_BEAT_WEIGHT
     kept = slice(_SETTLING, -_SETTLING)
-    return Patient(fft.irfft(spectrum, _LENGTH)[kept].astype(np.float32), weights[kept])
+    return Patient(fft.irfft(spectrum, _LENGTH)[kept].astype(np.float32), weights[kept], as_recorded)
 
 
 def _draw_lead(source: str, corpus: Corpus, rng: np.random.Generator) -> tuple[Stretch, FloatArray]:
