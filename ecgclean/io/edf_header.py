@@ -8,6 +8,7 @@ import math
 import re
 import unicodedata
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -149,7 +150,9 @@ def _interpret(main: Fields, all_fields: list[Fields], path: Path) -> Header:
         raise _damaged(path, "the duration of a data record is not a positive number")
 
     empty = join_header(main | {"records": b"0"}, [all_fields[position] for position in ordinary])
-    parsed = (edfio.read_bdf if width == 3 else edfio.read_edf)(empty, header_encoding="latin-1")
+    read = edfio.read_bdf if width == 3 else edfio.read_edf
+    parsed = read(empty, header_encoding="latin-1")
+    described: Sequence[edfio.EdfSignal | edfio.BdfSignal] = parsed.signals
     signals = [
         Signal(
             all_fields[position],
@@ -159,7 +162,7 @@ def _interpret(main: Fields, all_fields: list[Fields], path: Path) -> Header:
             places[position],
             _scale(signal),
         )
-        for position, signal in zip(ordinary, parsed.signals, strict=True)
+        for position, signal in zip(ordinary, described, strict=True)
     ]
     notes = [(places[position], counts[position] * width) for position, note in enumerate(is_note) if note]
     size = _BLOCK_BYTES * (len(all_fields) + 1)

@@ -55,7 +55,7 @@ def fit_clock(stamps: Samples) -> Clock:
         longest = _longest_plain_step(steps, usual)
         period, grid = _fit_steady(stamps, longest)
     if len(grid.rows) - 1 > max(2, _MOST_GAP_SHARE * len(stamps)):
-        raise UnevenClock("has steps of many lengths, or changes its rate")
+        raise UnevenClock("is not evenly spaced")
     period, scatter = _refine(stamps, grid, period)
     # Jitter stays near the grid. Stamps that wander off it belong to samples that were not taken evenly.
     if period <= 0 or scatter > max(4 * longest, (0.001 if short else 0.004) * period * grid.length):
@@ -88,7 +88,7 @@ def _longest_plain_step(steps: FloatArray, usual: float) -> float:
         spacing = np.diff(doubled)
         typical = np.median(spacing)
         throughout = doubled[0] <= 2 * typical and len(steps) - doubled[-1] <= 2 * typical + 1
-        if throughout and np.mean(np.abs(spacing - typical) <= 1) > 0.9:
+        if throughout and np.mean(np.abs(spacing - typical) <= 2) > 0.9:
             return 2.5 * usual
     return (
         1.5 * min(float(np.mean(steps[steps < 1.51 * usual])), 1.2 * usual) * 0.999 if len(steps) > 8 else 1.6 * usual
@@ -114,15 +114,24 @@ def _fit_jittered(stamps: Samples, longest: float) -> tuple[float, Grid]:
     rows, missing = [0], []
     for first, steps in _steps(stamps):
         for row in (first + np.flatnonzero(steps > longest)).tolist():
-            reach = int(min(max(32, 2 * steps[row - first] / period), _HEAD_ROWS))
-            start = max(rows[-1], row - int(min(max(8, longest / period), _HEAD_ROWS)))
-            near = stamps[start : row + reach]
-            delays = (near - near[0]) / period - np.arange(len(near))
-            lasting = delays[row - start :].min() - delays[: row - start].min()
-            if lasting > max(0.7, 0.3 * steps[row - first] / period) and row + 1 < len(stamps):
+            jump = steps[row - first] / period
+            reach = int(min(max(32, 3 * jump), _HEAD_ROWS))
+            before, after = stamps[max(rows[-1], row - reach) : row], stamps[row : row + reach]
+            # Stamps of a fixed number of digits grow coarser as they grow.
+            if len(after) < 2 or jump * period < 1.6 * max(_usual_rise(before), _usual_rise(after)):
+                continue
+            before = before[-int(max(8, longest / period)) :]
+            delays = (np.append(before, after) - before[0]) / period - np.arange(len(before) + len(after))
+            lasting = delays[len(before) :].min() - delays[: len(before)].min()
+            if lasting > max(0.7, 0.3 * jump):
                 rows.append(row)
                 missing.append(lasting)
     return period, _grid(len(stamps), np.array(rows[1:], dtype=np.int64), np.array(missing))
+
+
+def _usual_rise(stamps: FloatArray) -> float:
+    steps = np.diff(stamps)
+    return float(np.median(steps[steps > 0])) if (steps > 0).sum() > 1 else 0.0
 
 
 def _typical_slope(stamps: Samples) -> float:
@@ -153,7 +162,7 @@ def _refine(stamps: Samples, grid: Grid, period: float) -> tuple[float, float]:
     """The least-squares period, and the range of the stamps' errors."""
     sums = np.zeros(5)
     for places, errors in _errors(stamps, grid, period):
-        sums += len(places), places.sum(), errors.sum(), places @ places, places @ errors
+        sums += np.array([len(places), places.sum(), errors.sum(), places @ places, places @ errors])
     count, place, error, square, product = sums
     if (spread := square - place * place / count) > 0:
         period += float((product - place * error / count) / spread)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ecgclean.errors import InputError
 from ecgclean.io.table.cells import NO_SEPARATOR, SPACES, Kind, decimal_marks, kind_of, other_mark, split
+from ecgclean.io.table.stamps import is_date
 
 SEPARATORS = ("\t", ";", "|", ",", SPACES)
 
@@ -37,7 +38,8 @@ def find_separator(rows: Sequence[str]) -> str:
 
 def _readable_share(row: str, separator: str) -> float:
     cells = split(row, separator)
-    return sum(len(cell) for cell in cells if kind_of(cell) is not Kind.TEXT) / max(1, sum(map(len, cells)))
+    readable = (cell for cell in cells if kind_of(cell) is not Kind.TEXT or is_date(cell))
+    return sum(map(len, readable)) / max(1, sum(map(len, cells)))
 
 
 def may_be_one_column(rows: Sequence[str]) -> bool:

@@ -30,7 +30,7 @@ def find_header(lines: Sequence[str], separator: str, width: int) -> Header | No
     """The header of a table of `width` columns, or None. A title or a person's details are no header."""
     if ends_with_unit(lines):
         return None
-    content = [(number, line) for number, line in enumerate(lines) if not _RULE.fullmatch(line.strip())]
+    content = [(number, line) for number, line in enumerate(lines) if not is_rule(line)]
     units: list[str] = []
     units_line = 0
     for distance, (number, line) in enumerate(reversed(content[-_LINES_SEARCHED:])):
@@ -42,6 +42,11 @@ def find_header(lines: Sequence[str], separator: str, width: int) -> Header | No
             if not is_statement(line) and _are_titles(cells, width, nearest):
                 return Header([without_guard(cell) for cell in cells], units, number)
     return Header(units, [], units_line) if units else None
+
+
+def is_rule(line: str) -> bool:
+    """Whether the line only sets the header off from the rows."""
+    return bool(_RULE.fullmatch(line.strip()))
 
 
 def _readings(line: str, separator: str, width: int) -> Iterator[list[str]]:
@@ -58,6 +63,8 @@ def _readings(line: str, separator: str, width: int) -> Iterator[list[str]]:
     others = [trimmed(split(line, mark)) for mark in SEPARATORS[:-1] if mark != separator]
     words = split(line, SPACES)
     others += [re.split(r"\s{2,}", line.strip()), words, re.split(r"\s+(?![\s(\[#])", line.strip())]
+    if line.istitle() and not re.search(r"\d", line) and not any(map(vocabulary.is_familiar, words)):
+        return  # as likely a person's name
     yield from (cells for cells in others if len(cells) == width)
     if separator == SPACES and len(words) == width - 1:
         yield words
@@ -78,7 +85,12 @@ def _are_titles(cells: list[str], width: int, nearest: bool) -> bool:
     kinds = [kind_of(cell) for cell in filled]
     if Kind.STAMP in kinds or any(re.search(r"\d[-/.]\d\d?[-/.]\d|\b(19|20)\d\d\b(?! ?Hz)", cell) for cell in filled):
         return False
-    if any(kind is Kind.NUMBER and not cell.isdigit() for cell, kind in zip(filled, kinds, strict=True)):
+    if any(
+        re.fullmatch(r"[-+\d.,;eE]*\d[-+\d.,;]*", cell) and cell[0] not in "eE" and not cell.isdigit()
+        for cell in filled
+    ):
+        return False
+    if cells[0].isdigit() and Kind.TEXT in kinds:
         return False
     familiar = [vocabulary.is_familiar(cell) for cell in filled]
     if vocabulary.is_personal(filled[0]) and not any(familiar[1:]) and not (width == 1 and familiar[0]):

@@ -11,8 +11,8 @@ from ecgclean.errors import InputError
 from ecgclean.io.table import dialect, vocabulary
 from ecgclean.io.table.cells import NO_SEPARATOR, Kind, is_comment, kind_of, split, trimmed
 from ecgclean.io.table.columns import Column, describe_columns
-from ecgclean.io.table.header import Header, find_header
-from ecgclean.io.table.preamble import Preamble, ends_with_unit, rates_in, read_preamble
+from ecgclean.io.table.header import Header, find_header, is_rule
+from ecgclean.io.table.preamble import Preamble, ends_with_unit, is_statement, rates_in, read_preamble
 from ecgclean.io.table.text import TextFile
 
 MOST_COLUMNS = 1024
@@ -22,7 +22,7 @@ _HEAD_LINES = MOST_PREAMBLE_LINES + 1000
 _HEAD_CHARACTERS = 1 << 26
 _JUDGED_CHARACTERS = 1 << 16
 _TYPICAL_ROWS = 40
-_SAMPLED_CELLS = 8000
+_SAMPLED_CELLS = 3000
 _MOST_STRAY_NUMBERS = 2
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"'\[,;|]*[-+−]?[.,]?\d[^\s,;|]*(?![^\s,;|])(?! +[^\W\d_]{5})""")
 
@@ -67,13 +67,13 @@ def find_layout(head: Sequence[str], label: str) -> Layout:
     first, warnings = _find_first_row(lines, separator, kinds, label)
     preamble = read_preamble(lines[:first])
     header = find_header(lines[:first], separator, len(kinds))
+    _refuse_lost_rows(lines[:first], separator, kinds, header, label)
     if _is_numbered_header(lines[first:], separator) and not header:
         header, first = Header(trimmed(split(lines[first], separator)), [], first), first + 1
     elif preamble.counts_samples and header and _is_count_row(lines[first], separator, preamble):
         first += 1
     if header:
         preamble = read_preamble(lines[: header.line] if header.units else _without(lines[:first], header.line))
-    _refuse_lost_rows(lines[:first], separator, kinds, header, label)
 
     rows = _sample_rows(lines[first:], separator, kinds)
     width = max(len(kinds), len(header.titles) if header else 0)
@@ -186,11 +186,17 @@ def _find_first_row(lines: Sequence[str], separator: str, kinds: list[Kind], lab
     if not run or run[0] > MOST_PREAMBLE_LINES:
         raise _no_numbers(label)
     first = run[0]
-    # Rows of empty cells between the header and the first value are a gap at the start.
-    while first and lines[first - 1].strip() in ('""', separator * (len(kinds) - 1) or '""'):
+    while first and _is_gap_row(lines[first - 1], separator, len(kinds)):
         first -= 1
     warning = "Line {} stands above the header, so its numbers were not read as samples."
     return first, [warning.format(number + 1) for number in strays[:1]]
+
+
+def _is_gap_row(line: str, separator: str, width: int) -> bool:
+    """Unlike an empty line or a rule under the header, such a row above the first value is a missing sample."""
+    cells = split(line, separator)
+    is_filler = not line.strip() or "--" in line or (not any(cells) and len(cells) != width)
+    return not is_filler and len(cells) >= width and all(kind_of(cell) is Kind.GAP for cell in cells)
 
 
 def _is_numbered_header(lines: Sequence[str], separator: str) -> bool:
@@ -217,8 +223,10 @@ def _refuse_lost_rows(
     last = next((number for number in reversed(range(len(above))) if above[number].strip(" \t,;")), None)
     if last is None or is_comment(above[last]) or (header and header.line + bool(header.units) >= last):
         return
-    found = [kind_of(cell) for cell in trimmed(split(above[last], separator))]
-    if len(found) == len(kinds) > 1 and found[0] is kinds[0] is not Kind.TEXT:
+    cells = trimmed(split(above[last], separator))
+    begins_as_row = len(kinds) > 1 and kind_of(cells[0] if cells else "") is kinds[0] is not Kind.TEXT
+    under_header = header and re.search(r"\d", above[last]) and not (is_statement(above[last]) or is_rule(above[last]))
+    if len(cells) == len(kinds) and (begins_as_row or under_header):
         raise InputError(f"Line {last + 1} of {label} mixes numbers and text. Correct or remove it.")
 
 

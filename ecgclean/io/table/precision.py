@@ -49,7 +49,7 @@ def _characters(values: FloatArray, decimals: int | None, mark: str) -> NDArray[
     else:
         scaled = np.rint(values * 10.0**decimals)
         largest = int(np.abs(scaled).max())
-        left = np.abs(scaled).astype(np.uint32 if largest < 1 << 32 else np.uint64)
+        left: np.ndarray = np.abs(scaled).astype(np.uint32 if largest < 1 << 32 else np.uint64)
         digits = max(len(str(largest)), decimals + 1, len(GAP))
         characters = np.zeros((digits + 2, len(values)), dtype=np.uint8)
         characters[0] = (scaled < 0) * ord("-")

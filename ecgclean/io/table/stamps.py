@@ -29,6 +29,10 @@ def is_stamp(cell: str) -> bool:
     return bool(_STAMP.fullmatch(cell))
 
 
+def is_date(cell: str) -> bool:
+    return bool(re.fullmatch(_DATE, cell))
+
+
 class StampReader:
     """Reads one column, chunk after chunk, as seconds that keep rising through midnight."""
 

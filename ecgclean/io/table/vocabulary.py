@@ -92,6 +92,7 @@ def unit_named(text: str) -> str | None:
 def split_unit(title: str) -> tuple[str, str | None]:
     """`ECG (mV)`, `ecg_mV` or `ECG / mV` as a name and a unit. Square brackets hold a unit even if it is unknown."""
     text = title.translate(str.maketrans("（）［］", "()[]"))
+    text = re.sub(r"(?i)(?<=[ _(\[])([muµμ]) (v\W?)$", r"\1\2", text)
     if match := _BRACKETED.fullmatch(text):
         name, round_, square = match.groups()
         if is_unit(round_) and round_.lower() != "raw" if square is None else not square.isdigit():

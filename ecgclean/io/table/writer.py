@@ -88,12 +88,12 @@ def _new_table(record: Record, separator: str) -> Iterator[bytes]:
         yield format_rows([_times(record, np.arange(start, stop)), *columns], separator)
 
 
-def _times(record: Record, places: np.ndarray) -> tuple[FloatArray, int]:
+def _times(record: Record, places: np.ndarray) -> tuple[FloatArray, int | None]:
     """Seconds, with enough decimals to give the rate back exactly."""
     fs = record.channels[0].fs
     exact = decimals_of(np.array([1 / fs, record.start_s]))
-    enough = 6 if fs == round(fs) and fs <= 2048 and len(record.channels[0].samples) >= fs else 10
-    return record.start_s + places / fs, enough if exact is None else min(exact, 10)
+    enough = None if len(record.channels[0].samples) < fs else 6 if fs == round(fs) <= 2048 else 10
+    return record.start_s + places / fs, enough if exact is None or exact > 10 else exact
 
 
 def _decimals(channel: Channel) -> int | None:
