@@ -100,7 +100,8 @@ def _show(terminal: Terminal, report: dict[str, Any], top: int) -> None:
     for noise in report["noises"] or [None]:
         terminal.say(f"{subject} with {noise}" if noise else subject, "bold")
         headings, rows = ranking_table.shown_table(report, noise)
-        terminal.table(headings, rows[:top])
+        if not terminal.quiet:
+            terminal.table(*ranking_table.fitted(headings, rows[:top], report["rank_by"], terminal.console.width))
         results = [result for result in report["results"] if result["noise"] == noise]
         if hidden := results[top:]:
             diverged = sum(result["status"] == "diverged" for result in hidden)

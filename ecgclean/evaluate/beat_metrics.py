@@ -7,10 +7,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ecgclean.blind.beats import find_beats
+from ecgclean.evaluate.windows import percentile, windows
 from ecgclean.samples import FloatArray
 
 # Seconds from the R peak.
@@ -35,19 +35,19 @@ class BeatTruth:
         self._fs = fs
         self._beats = [_whole_beats(part, fs) for part in truth]
         self._truth = _cut(truth, self._beats, fs)
+        self._true_size = _qrs_size(self._truth, fs)
 
     def errors(self, cleaned: list[FloatArray]) -> dict[str, float | None]:
         """95th percentiles over beats: QRS peak-to-peak error in percent, and ST level error in the lead's units."""
         beats = _cut(cleaned, self._beats, self._fs)
-        true_size = _qrs_size(self._truth, self._fs)
+        true_size = self._true_size
         usable = np.isfinite(beats.sum(axis=1)) & (true_size > 0)
         if not usable.any():
             return {"qrs_error_pct": None, "st_error": None}
         qrs = 100 * abs(_qrs_size(beats, self._fs)[usable] / true_size[usable] - 1)
         error = (beats - self._truth)[usable]
         st = abs(error[:, _part(_ST, self._fs)].mean(axis=1) - error[:, _part(_PQ, self._fs)].mean(axis=1))
-        qrs_error, st_error = np.percentile([qrs, st], _PERCENTILE, axis=1).tolist()
-        return {"qrs_error_pct": qrs_error, "st_error": st_error}
+        return {"qrs_error_pct": percentile(qrs, _PERCENTILE), "st_error": percentile(st, _PERCENTILE)}
 
 
 def beat_change(noisy: list[FloatArray], cleaned: list[FloatArray], fs: float, line_hz: list[float]) -> dict[str, Any]:
@@ -58,7 +58,7 @@ def beat_change(noisy: list[FloatArray], cleaned: list[FloatArray], fs: float, l
     if len(after) < _FEWEST_BEATS:
         return unknown
     nuisance = _nuisance_basis(fs, tuple(line_hz))
-    before, after = (windows - (windows @ nuisance) @ nuisance.T for windows in (before, after))
+    before, after = (each - (each @ nuisance) @ nuisance.T for each in (before, after))
     removed = before - after
     average_before, average_removed = before.mean(axis=0), removed.mean(axis=0)
     average_after = average_before - average_removed
@@ -92,16 +92,28 @@ def _whole_beats(signal: FloatArray, fs: float) -> NDArray[np.int64]:
     if fs < _LOWEST_RATE_HZ or present.sum() <= _width(fs):
         return np.zeros(0, np.int64)
     has_gaps = not present.all()
-    positions = np.arange(len(signal))
-    bridged = np.interp(positions, positions[present], signal[present]) if has_gaps else signal
-    starts = find_beats(bridged[None, :], fs) + round(_BEAT[0] * fs)
+    bridged = np.interp(np.arange(len(signal)), np.flatnonzero(present), signal[present]) if has_gaps else signal
+    starts = _same_side(bridged, find_beats(bridged[None, :], fs), fs) + round(_BEAT[0] * fs)
     starts = starts[(starts >= 0) & (starts + _width(fs) <= len(signal))]
-    return starts[sliding_window_view(present, _width(fs))[starts].all(axis=1)] if has_gaps else starts
+    return starts[windows(present, _width(fs))[starts].all(axis=1)] if has_gaps else starts
+
+
+def _same_side(signal: FloatArray, peaks: NDArray[np.int64], fs: float) -> NDArray[np.int64]:
+    """Each beat's peak on the side that most have theirs. Where R and S are alike, a mix would blur the average."""
+    reach = round(_QRS[1] * fs)
+    peaks = peaks[(peaks >= reach) & (peaks < len(signal) - reach)]
+    if not len(peaks):
+        return peaks
+    complexes = windows(signal, 2 * reach + 1)[peaks - reach]
+    upward = complexes[:, reach] > complexes.mean(axis=1)
+    mostly_upward = 2 * upward.sum() >= len(upward)
+    moved = peaks - reach + (complexes.argmax(axis=1) if mostly_upward else complexes.argmin(axis=1))
+    return np.where(upward == mostly_upward, peaks, moved)
 
 
 def _cut(excerpts: list[FloatArray], beats: list[NDArray[np.int64]], fs: float) -> FloatArray:
-    windows = [sliding_window_view(part, _width(fs))[at] for part, at in zip(excerpts, beats, strict=True) if len(at)]
-    return np.concatenate(windows) if windows else np.zeros((0, _width(fs)))
+    parts = [windows(part, _width(fs))[at] for part, at in zip(excerpts, beats, strict=True) if len(at)]
+    return np.concatenate(parts) if parts else np.zeros((0, _width(fs)))
 
 
 def _width(fs: float) -> int:

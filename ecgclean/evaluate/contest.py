@@ -171,10 +171,11 @@ class Contest:
 
     def _try_all(self, candidates: Sequence[Candidate], case: Case) -> list[Trial]:
         trials = []
+        briefly = self.command == "sweep" and not self._criterion.is_estimate
         # The kernels and NumPy's loops release the GIL.
         pool = ThreadPoolExecutor(min(self.rules.jobs or available_cores(), len(candidates)))
         try:
-            for trial in pool.map(lambda candidate: try_candidate(candidate, case), candidates):
+            for trial in pool.map(lambda candidate: try_candidate(candidate, case, briefly), candidates):
                 trials.append(trial)
                 self._done += len(case.leads) * len(case.leads[0])
                 self.observers.progress(self._done / max(self._total, 1))

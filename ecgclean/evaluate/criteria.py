@@ -13,6 +13,7 @@ class Criterion(NamedTuple):
     pattern: str
     higher_is_better: bool = False
     needs_truth: bool = False
+    is_estimate: bool = False  # from the spectra and beats that stand in for a truth
 
 
 CRITERIA = {
@@ -28,14 +29,14 @@ CRITERIA = {
         Criterion("qrs_error_pct", "QRS error (%)", ".1f", needs_truth=True),
         Criterion("st_error", "ST error", ".2g", needs_truth=True),
         Criterion("samples_to_converge", "Converges (samples)", ".0f", needs_truth=True),
-        Criterion("estimated_error_pct", "Estimated error (%)", ".2f"),
-        Criterion("line_left_pct", "Mains left (%)", ".2f"),
-        Criterion("line_after_db", "Mains peak (dB)", "z.1f"),
-        Criterion("shape_change_pct", "Beat change (%)", ".2f"),
-        Criterion("off_line_change_pct", "Other change (%)", ".2f"),
+        Criterion("estimated_error_pct", "Estimated error (%)", ".2f", is_estimate=True),
+        Criterion("line_left_pct", "Mains left (%)", ".2f", is_estimate=True),
+        Criterion("line_after_db", "Mains peak (dB)", "z.1f", is_estimate=True),
+        Criterion("shape_change_pct", "Beat change (%)", ".2f", is_estimate=True),
+        Criterion("off_line_change_pct", "Other change (%)", ".2f", is_estimate=True),
         Criterion("kept_to_removed_db", "Kept/removed (dB)", "z.3f", higher_is_better=True),
         Criterion("output_mean_square", "Mean square", ".6g"),
-        Criterion("run_time_s", "Time (s)", ".2g"),
+        Criterion("run_time_s", "Time (s)", ".4f"),
     )
 }
 

@@ -21,6 +21,7 @@ _CONVERGED_WITHIN = 2.0  # times the steady error power, that is 3 dB
 
 _QRS_CHANGE_LIMIT_PCT = 5.0
 _SHAPE_CHANGE_LIMIT_PCT = 8.0
+_ADDED_LIMIT_PCT = 10.0
 _NEGLIGIBLE_PRD = 5.0
 _NEGLIGIBLE_LOSS_DB = 0.5
 
@@ -36,29 +37,30 @@ class Scorer:
     def score(self, cleaned: Samples) -> dict[str, Any]:
         return self.score_against_truth(cleaned) | self.score_without_truth(cleaned)
 
+    def score_briefly(self, cleaned: Samples) -> dict[str, Any]:
+        """Where there is a truth, leaves out the spectra and beats that only estimate what the truth tells."""
+        if self._truth is None:
+            return self.score_without_truth(cleaned)
+        return self.score_against_truth(cleaned) | self._powers(cleaned)
+
     def score_without_truth(self, cleaned: Samples) -> dict[str, Any]:
+        excerpts = self._excerpts(cleaned)
+        spectral = self._spectrum.measure(excerpts)
+        beats = beat_change(self._noisy_excerpts, excerpts, self._fs, self._line_hz)
+        estimate = _estimated_error(spectral, beats["shape_change_pct"])
+        return self._powers(cleaned) | spectral | beats | {"estimated_error_pct": estimate}
+
+    def _powers(self, cleaned: Samples) -> dict[str, Any]:
         kept = removed = 0.0
         count = 0
         for start, stop in spans(len(cleaned)):
             before, after = _where_present(self._noisy[start:stop], cleaned[start:stop])
             change = before - after
             kept, removed, count = kept + after @ after, removed + change @ change, count + len(after)
-        excerpts = self._excerpts(cleaned)
-        spectral, artefacts_pct = self._spectrum.measure(excerpts)
-        beats = beat_change(self._noisy_excerpts, excerpts, self._fs, self._line_hz)
-        distortion_pct = beats["shape_change_pct"]
-        if distortion_pct is None:
-            distortion_pct = spectral["off_line_change_pct"]
-        estimate = None
-        if distortion_pct is not None:
-            estimate = math.hypot(spectral["line_left_pct"] or 0.0, distortion_pct, artefacts_pct)
         return {
             "kept_to_removed_db": _decibels(kept, removed),
             "output_mean_square": _ratio(kept, count),
             "removed_rms": _root(_ratio(removed, count)),
-            **spectral,
-            **beats,
-            "estimated_error_pct": estimate,
         }
 
     def score_against_truth(self, cleaned: Samples) -> dict[str, Any]:
@@ -106,6 +108,19 @@ class Scorer:
         return _ErrorMoments(self._truth, self._noisy)
 
 
+def _estimated_error(spectral: dict[str, Any], shape_change_pct: float | None) -> float | None:
+    """Mains left plus distortion. With no beats to tell noise from signal, any change off the lines is distortion."""
+    if spectral["off_line_change_pct"] is None:
+        return None
+    distortion = spectral["off_line_change_pct"]
+    if shape_change_pct is not None:
+        # A filter that only amplifies shows in both figures, and cannot have done more harm than it made change.
+        distortion = min(
+            math.hypot(shape_change_pct, spectral["off_line_added_pct"]), max(distortion, shape_change_pct)
+        )
+    return math.hypot(spectral["line_left_pct"] or 0.0, distortion)
+
+
 def distortion_found(metrics: dict[str, Any]) -> str | None:
     """How the ECG was harmed, in words, or None if the metrics show no harm."""
     findings = []
@@ -113,6 +128,8 @@ def distortion_found(metrics: dict[str, Any]) -> str | None:
         findings.append(f"the QRS amplitude changed by {metrics['qrs_change_pct']:+.0f}%")
     if (metrics.get("shape_change_pct") or 0) > _SHAPE_CHANGE_LIMIT_PCT:
         findings.append(f"the average beat changed shape by {metrics['shape_change_pct']:.0f}%")
+    if not findings and (metrics.get("off_line_added_pct") or 0) > _ADDED_LIMIT_PCT:
+        findings.append(f"the filter added {metrics['off_line_added_pct']:.0f}% to the signal away from the mains")
     if (metrics.get("prd") or 0) > _NEGLIGIBLE_PRD:
         if metrics["snr_in_db"] is None:
             findings.append(f"an input with no noise came out {metrics['prd']:.0f}% from the truth")
@@ -157,9 +174,12 @@ def _samples_to_converge(truth: list[FloatArray], cleaned: list[FloatArray], fs:
     width = min(round(fs), len(errors[0]) // 4)
     if width < 1:
         return None
-    energy = np.concatenate([[0.0], np.cumsum((errors[0] - steady.mean()) ** 2)])
-    settled = energy[width:] - energy[:-width] <= _CONVERGED_WITHIN * width * steady.var()
-    return int(settled.argmax()) if settled.any() else None
+    mean, limit = steady.mean(), _CONVERGED_WITHIN * width * steady.var()
+    for start, stop in spans(len(errors[0]) - width + 1, 8 * width):
+        energy = np.concatenate([[0.0], np.cumsum((errors[0][start : stop + width - 1] - mean) ** 2)])
+        if (settled := energy[width:] - energy[:-width] <= limit).any():
+            return start + int(settled.argmax())
+    return None
 
 
 def _analysed_windows(length: int, fs: float) -> list[tuple[int, int]]:

@@ -6,9 +6,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ecgclean.evaluate.windows import median, windows
 from ecgclean.samples import FloatArray
 
 BANDS_HZ = {"below_0.7_hz": 0.0, "0.7_to_5_hz": 0.7, "5_to_40_hz": 5.0, "above_40_hz": 40.0}
@@ -42,6 +42,8 @@ class SpectralChange:
         self._before, self._before_means = self._transform(noisy)
         self._before_power = _power(self._before)
 
+        self._bands = np.searchsorted(list(BANDS_HZ.values()), self._frequencies, side="right") - 1
+
         bin_hz = fs / self._length
         half_width = max(_LINE_HALF_WIDTH_HZ, 3 * bin_hz)
         distances = abs(self._frequencies - np.reshape(line_hz, (-1, 1)))
@@ -52,24 +54,31 @@ class SpectralChange:
             for distance in distances
             if (neighbours := away & (distance <= max(_NEIGHBOURHOOD_HZ, 2 * half_width))).any()
         ]
+        self._lines.sort(key=lambda line: -self._before_power[line[0]].sum())
 
-    def measure(self, cleaned: list[FloatArray]) -> tuple[dict[str, Any], float]:
-        """The metrics, and the RMS that cleaning added away from the mains lines as a percentage of the input's."""
+    def measure(self, cleaned: list[FloatArray]) -> dict[str, Any]:
+        """Percentages are of the input's RMS above the wander and away from the mains lines."""
         metrics: dict[str, Any] = dict.fromkeys(
-            ("line_before_db", "line_after_db", "line_left_pct", "off_line_change_pct", "removed_rms_by_band")
+            (
+                "line_before_db",
+                "line_after_db",
+                "line_left_pct",
+                "off_line_change_pct",
+                "off_line_added_pct",
+                "removed_rms_by_band",
+            )
         )
         if self._usable is None:
-            return metrics, 0.0
+            return metrics
         after, after_means = self._transform(cleaned)
         after_power, removed_power = _power(after), _power(self._before - after)
         removed_power[0] = removed_power[0] / 2 + np.var(self._before_means - after_means)
-        bands = np.searchsorted(list(BANDS_HZ.values()), self._frequencies, side="right") - 1
-        band_power = np.bincount(bands, removed_power, len(BANDS_HZ))
+        band_power = np.bincount(self._bands, removed_power, len(BANDS_HZ))
         metrics["removed_rms_by_band"] = dict(zip(BANDS_HZ, np.sqrt(band_power).tolist(), strict=True))
 
         signal_power = self._before_power[self._off_line].sum()
         if not signal_power > 0:
-            return metrics, 0.0
+            return metrics
 
         def percent(power: float) -> float:
             return 100 * math.sqrt(power / signal_power)
@@ -78,22 +87,24 @@ class SpectralChange:
         if self._lines:
             metrics["line_before_db"] = self._level_db(self._before_power)
             metrics["line_after_db"] = self._level_db(after_power)
-            excess = [after_power[on].sum() - on.sum() * np.median(after_power[near]) for _, on, near in self._lines]
+            excess = [after_power[on].sum() - on.sum() * median(after_power[near]) for _, on, near in self._lines]
             metrics["line_left_pct"] = percent(np.maximum(excess, 0).sum())
         added = np.maximum(np.sqrt(after_power) - np.sqrt(self._before_power), 0)[self._off_line]
-        return metrics, percent(added @ added)
+        metrics["off_line_added_pct"] = percent(added @ added)
+        return metrics
 
     def _level_db(self, power: FloatArray) -> float | None:
         """Height over its neighbours of the line that was strongest in the input."""
-        peak, _, near = max(self._lines, key=lambda line: self._before_power[line[0]].sum())
-        height, floor = power[peak].mean(), np.median(power[near])
+        peak, _, near = self._lines[0]
+        height, floor = power[peak].mean(), median(power[near])
         return 10 * math.log10(height / floor) if height > 0 and floor > 0 else None
 
     def _segments(self, excerpts: list[FloatArray]) -> FloatArray:
-        return np.concatenate([sliding_window_view(part, self._length)[:: self._length // 2] for part in excerpts])
+        return np.concatenate([windows(part, self._length)[:: self._length // 2] for part in excerpts])
 
     def _transform(self, excerpts: list[FloatArray]) -> tuple[NDArray[np.complex128], FloatArray]:
-        segments = self._segments(excerpts)[self._usable]
+        segments = self._segments(excerpts)
+        segments = segments if np.all(self._usable) else segments[self._usable]
         means = segments.mean(axis=1)
         segments -= means[:, None]
         segments *= self._taper

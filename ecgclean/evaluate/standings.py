@@ -80,7 +80,9 @@ class Tally:
             "status": self._status,
             "error": self._error,
             "changed": self._changed,
-            "distorted": bool(ok and self._distorted),
+            "distorted": bool(self._distorted)
+            if ok and (self._distorted or "shape_change_pct" in self._sums)
+            else None,
             "warnings": list(self._warnings),
             "metrics": self.metrics(),
         }

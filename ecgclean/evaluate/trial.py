@@ -11,6 +11,7 @@ from typing import Any
 from ecgclean.errors import DivergenceError, describe_failure
 from ecgclean.evaluate.candidates import Candidate
 from ecgclean.evaluate.cases import Case, uses_added
+from ecgclean.evaluate.metrics import Scorer
 from ecgclean.pipeline import run_steps
 from ecgclean.stage import LeadOutput, StageInput
 from ecgclean.steps import Step
@@ -32,14 +33,15 @@ class Trial:
     run_time_s: float = 0.0
 
 
-def try_candidate(candidate: Candidate, case: Case) -> Trial:
+def try_candidate(candidate: Candidate, case: Case, briefly: bool) -> Trial:
     """A failure is this candidate's result, so that the others go on."""
     try:
         stages, seconds = _timed(candidate, case)
         cleaned = [runs[-1][1].samples for runs in stages]
+        score = Scorer.score_briefly if briefly else Scorer.score
         return Trial(
             "ok",
-            metrics=[scorer.score(samples) for scorer, samples in zip(case.scorers, cleaned, strict=True)],
+            metrics=[score(scorer, samples) for scorer, samples in zip(case.scorers, cleaned, strict=True)],
             derived=[[output.params for _, output in runs] for runs in stages],
             warnings=[warning for runs in stages for _, output in runs for warning in output.warnings],
             changed=any(samples is not lead for samples, lead in zip(cleaned, case.leads, strict=True)),

@@ -23,7 +23,7 @@ _FS = Param("fs", float, "Sampling rate in Hz.", low=0, low_open=True)
 _LINE = Param("line", float, "Mains frequency in Hz.", low=0, low_open=True)
 
 # How much wider the notch gets for a gradient as large as the lead's level.
-_OPENING_HZ = 1.0
+_OPENING_HZ = 0.5
 _STABILITY_BOUND = 2 / 3  # of μ C², for one cosine and its sine
 _LONGEST_CYCLE = 4096
 _LEAST_SINE = 0.01

@@ -11,6 +11,8 @@ from ecgclean.report.terminal import number
 
 _WITH_TRUTH = ("snr_out_db", "snr_gain_db", "prd", "mse", "qrs_error_pct", "st_error", "samples_to_converge")
 _WITHOUT_TRUTH = ("estimated_error_pct", "line_left_pct", "shape_change_pct", "line_after_db", "kept_to_removed_db")
+_LEAST_NEEDED_FIRST = ("mse", "kept_to_removed_db", "prd", "samples_to_converge", "line_after_db", "run_time_s")
+_COLUMN_GAP = 2
 _UNIT_OF = {"mse": "{}²", "rmse": "{}", "max_abs_error": "{}", "st_error": "{}", "output_mean_square": "{}²"}
 
 _CSV_FIRST = ("rank", "label", "algo", "noise", "reference", "status", "distorted")
@@ -39,6 +41,25 @@ def shown_table(report: dict[str, Any], noise: str | None) -> tuple[list[str], l
         if result["noise"] == noise
     ]
     return [*headings, "Note"], rows
+
+
+def fitted(headings: list[str], rows: list[list[str]], rank_by: str, width: int) -> tuple[list[str], list[list[str]]]:
+    """A shown table for a terminal: one word of a heading a line, and without minor columns until it fits."""
+    columns = {
+        heading: ["\n".join(filter(str.isprintable, heading.split())), *(row[place] for row in rows)]
+        for place, heading in enumerate(headings)
+        if any(row[place] for row in rows)
+    }
+
+    def needed() -> int:
+        return sum(max(map(len, [*head.split(), *cells])) + _COLUMN_GAP for head, *cells in columns.values())
+
+    minor = [CRITERIA[name].heading for name in _LEAST_NEEDED_FIRST if name != rank_by]
+    for start in ["Rank", *(["Reference"] if len({row[2] for row in rows}) == 1 else []), *minor]:
+        if needed() > width:
+            columns = {heading: cells for heading, cells in columns.items() if not heading.startswith(start)}
+    shown_headings, *shown_rows = map(list, zip(*columns.values(), strict=True))
+    return shown_headings, shown_rows
 
 
 def _note(result: dict[str, Any]) -> str:
