@@ -19,6 +19,7 @@ _FEWEST_SAMPLES = 32
 _LOWEST_APPARENT_HZ = 4.0  # below this a line cannot be told from the ECG's own rhythm
 _HIGHEST_ORDER = 40
 _HIGHEST_ALIASED_ORDER = 9
+_FAINT = 30.0
 _KEPT_BINS = 1 << 22
 
 
@@ -74,7 +75,8 @@ def find_lines(leads: Sequence[Samples], fs: float, near_hz: float | None = None
     nominals = [hz for hz in ((near_hz,) if near_hz else _NOMINAL_HZ) if _is_visible(hz, fs)]
     if not nominals or not leads or len(leads[0]) < max(_FEWEST_SAMPLES, _SHORTEST_S * fs):
         return [Line() for _ in leads]
-    lines, courses = [], []
+    lines = []
+    courses: dict[int, Course] = {}
     unsettled: dict[int, Spectra | None] = {}
     for index, lead in enumerate(leads):
         spectra = take_spectra(lead, fs)
@@ -84,14 +86,16 @@ def find_lines(leads: Sequence[Samples], fs: float, near_hz: float | None = None
             course = _clearest(spectra, nominals, [2, 3])
         lines.append(_describe(spectra, course) if course else Line())
         if course and lines[-1].detected:
-            courses.append(course)
-        elif len(spectra.starts):
+            courses[index] = course
+        if len(spectra.starts) and (index not in courses or courses[index].strength < _FAINT):
             unsettled[index] = spectra if len(leads) * spectra.power.size <= _KEPT_BINS else None
     if courses:
-        # One supply feeds all leads, and a weak peak is easier to confirm at a known frequency than to find.
-        clearest = max(courses, key=lambda course: course.strength)
+        # One supply feeds all leads, and a faint peak is easier to confirm at a known frequency than to find.
+        clearest = max(courses.values(), key=lambda course: course.strength)
         for index, kept in unsettled.items():
-            lines[index] = _describe(kept or take_spectra(leads[index], fs), clearest)
+            if index not in courses or 2 * courses[index].strength < clearest.strength:
+                confirmed = _describe(kept or take_spectra(leads[index], fs), clearest)
+                lines[index] = confirmed if confirmed.detected else lines[index]
     return lines
 
 

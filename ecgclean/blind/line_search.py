@@ -14,10 +14,10 @@ from ecgclean.samples import FloatArray
 SEARCH_HZ = 1.5
 
 _SURPRISE = 10.0  # noise passes a test with a chance below exp(-_SURPRISE)
-_UNMISTAKABLE = 200.0  # a peak this high may be broad; a lower one must be as narrow as a steady tone
+_UNMISTAKABLE = 200.0  # a peak this high proves mains; a lower one only if it is as narrow as a steady tone
 _SKIRT_HZ = 2.5
 _POOLING = 4
-_FOLLOW_HZ = 0.3
+_DOUBT_HZ = 0.1  # how far off the course may be
 
 
 @dataclass(frozen=True)
@@ -53,16 +53,17 @@ def find_course(spectra: Spectra, nominal_hz: float, order: int = 1) -> Course |
 
     position = np.full(count, np.nan)
     height = np.zeros(count)
-    run = 1
+    run, proven = 1, False
     while np.isnan(position).any():
         edges = np.linspace(0, count, max(1, count // run) + 1).astype(np.intp)
         pending = np.isnan(position)
         members = np.add.reduceat(pending, edges[:-1], dtype=np.intp)
         pooled = np.add.reduceat(level * pending[:, None], edges[:-1]) / np.maximum(members, 1)[:, None]
-        tests = (2 * search + 1) * len(members)
-        needed = np.array([_needed(spectra, n, _SURPRISE + math.log(tests)) for n in range(members.max() + 1)])[members]
-        prominence = np.where(members * spectra.overlap_share < 8, 4.0, 2.5)
-        found, at, top = _peaks(spectra, pooled, folded, search, needed, prominence)
+        surprise = _SURPRISE + math.log((2 * search + 1) * len(members))
+        needed = chance_level(spectra.independent(members), surprise)
+        prominence = np.where(spectra.independent(members) < 8, 4.0, 2.5)
+        found, proof, at, top = _peaks(spectra, pooled, folded, search, needed, prominence)
+        proven |= proof
         group = np.repeat(np.arange(len(members)), np.diff(edges))
         newly = pending & found[group]
         position[newly], height[newly] = at[group[newly]], top[group[newly]]
@@ -71,7 +72,7 @@ def find_course(spectra: Spectra, nominal_hz: float, order: int = 1) -> Course |
         run *= _POOLING
 
     seen = np.isfinite(position)
-    if not seen.any():
+    if not proven:
         return None
     frequency_hz = (bins[0] + position[seen]) * spectra.bin_hz
     mirror_hz = round(2 * order * nominal_hz / spectra.fs) * spectra.fs / 2
@@ -80,15 +81,10 @@ def find_course(spectra: Spectra, nominal_hz: float, order: int = 1) -> Course |
     return Course(nominal_hz, order, spectra.times_s[seen], frequency_hz / order, float(height.mean()))
 
 
-def _needed(spectra: Spectra, segments: int, surprise: float) -> float:
-    # Rounding the count down to a power of two keeps the table of levels small.
-    return chance_level(spectra.independent(1 << (segments.bit_length() - 1)), surprise) if segments else math.inf
-
-
 def _peaks(
     spectra: Spectra, level: FloatArray, folded: IntArray, search: int, needed: FloatArray, prominence: FloatArray
-) -> tuple[np.ndarray, FloatArray, FloatArray]:
-    """For each row: whether its middle holds a peak, where, and how high.
+) -> tuple[np.ndarray, bool, FloatArray, FloatArray]:
+    """For each row: whether its middle holds a peak, where, and how high; second, whether any of them proves mains.
 
     A steady heart or a pacemaker makes a comb of peaks, so a peak must also tower over the highest of its neighbours.
     """
@@ -96,10 +92,12 @@ def _peaks(
     first = level.shape[1] // 2 - search
     at = first + level[:, first : first + 2 * search + 1].argmax(axis=1)
     top = level[rows, at]
-    width = np.where(top > _UNMISTAKABLE, 2 * spectra.peak_bins, 1.5)
-    flanks = np.abs(folded - folded[at, None]) > width[:, None]
-    found = (top > needed) & (top > prominence * (level * flanks).max(axis=1))
-    return found, at + peak_offset(level[rows, at - 1] - 1, top - 1, level[rows, at + 1] - 1), top
+    distance = np.abs(folded - folded[at, None])
+    beside, around = ((level * (distance > bins)).max(axis=1) for bins in (1, spectra.peak_bins))
+    beyond = (level * (distance > 2 * spectra.peak_bins)).max(axis=1)
+    found = (top > needed) & (top > prominence * np.where(top > _UNMISTAKABLE, beyond, around))
+    proof = found & ((top > _UNMISTAKABLE) | (top > prominence * beside))
+    return found, bool(proof.any()), at + peak_offset(level[rows, at - 1] - 1, top - 1, level[rows, at + 1] - 1), top
 
 
 def measure_peak(spectra: Spectra, course: Course, order: int, orders: Sequence[int], found: Sequence[int]) -> Peak:
@@ -120,9 +118,11 @@ def measure_peak(spectra: Spectra, course: Course, order: int, orders: Sequence[
     for other in set(orders) - {order}:
         skirt_hz = _SKIRT_HZ if other in found else _SKIRT_HZ / 2
         flanks &= np.abs(apparent_hz - alias(other * mean_hz, spectra.fs)) > skirt_hz
-    slack = max(1, min(width, round(min(0.05 * order, _FOLLOW_HZ) / spectra.bin_hz)))
+    slack = max(1, min(width, round(_DOUBT_HZ * order / spectra.bin_hz)))
+    if any(abs(alias(other * mean_hz, spectra.fs) - apparent_hz[reach]) < 2 * _SKIRT_HZ for other in found):
+        slack = 1
     top = float(level[reach - slack : reach + slack + 1].max())
-    needed = chance_level(spectra.independent(len(rows)), _SURPRISE)
+    needed = float(chance_level(spectra.independent(len(rows)), _SURPRISE))
     # On the skirt of a stronger harmonic, one shoulder is higher than the middle.
     shoulders = np.abs(apparent_hz - apparent_hz[reach]) > 1.5 * spectra.bin_hz
     shoulders &= np.abs(np.arange(-reach, reach + 1)) == slack + 2

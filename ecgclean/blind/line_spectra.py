@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -56,14 +55,10 @@ class Spectra:
     def flank_bins(self) -> int:
         return max(2 * self.peak_bins + 2, round(_FLANK_HZ / self.bin_hz))
 
-    @property
-    def overlap_share(self) -> float:
-        """What each further segment adds, where an independent one adds 1."""
+    def independent(self, segments: ArrayLike) -> FloatArray:
+        """What runs of so many overlapping segments are worth in independent ones."""
         hop = (self.starts[-1] - self.starts[0]) / max(1, len(self.starts) - 1)
-        return min(1.0, 1.8 * float(hop) / self.size)
-
-    def independent(self, segments: int) -> float:
-        return 1 + (segments - 1) * self.overlap_share
+        return np.asarray(1 + np.maximum(np.asarray(segments) - 1, 0) * min(1.0, 1.8 * hop / self.size))
 
     def fold(self, bins: IntArray) -> IntArray:
         """Bins above half the rate, moved to where they appear."""
@@ -132,13 +127,13 @@ def noise_floor(power: FloatArray) -> FloatArray:
     return np.maximum(median(power) / math.log(2), 1e-13)
 
 
-@cache
-def chance_level(averaged: float, surprise: float) -> float:
+def chance_level(averaged: FloatArray, surprise: float) -> FloatArray:
     """The level that a mean of so many unit-mean noise bins passes with a chance below exp(-surprise)."""
-    level = 2 + 2 * surprise / averaged
-    for _ in range(20):  # Chernoff's bound for the gamma distribution
-        level = 1 + surprise / averaged + math.log(level)
-    return level
+    rate = surprise / averaged
+    level = 1 + rate + np.sqrt(2 * rate)
+    for _ in range(3):  # Newton's method on Chernoff's bound for the gamma distribution
+        level = level - (level - 1 - np.log(level) - rate) / (1 - 1 / level)
+    return np.asarray(level)
 
 
 def peak_offset(below: FloatArray, peak: FloatArray, above: FloatArray) -> FloatArray:

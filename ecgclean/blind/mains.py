@@ -11,7 +11,8 @@ import numpy as np
 
 from ecgclean.blind.line import Line, find_lines
 from ecgclean.blind.mains_bands import Grid
-from ecgclean.blind.mains_block import Estimate, LeadFit, Supply
+from ecgclean.blind.mains_block import Estimate, LeadFit
+from ecgclean.blind.mains_supply import Supply
 from ecgclean.samples import BLOCK_SAMPLES, FloatArray, Spool
 from ecgclean.stage import LeadOutput, Params, StageInput, Trace
 
@@ -38,7 +39,9 @@ def run(given: StageInput, params: Params) -> list[LeadOutput]:
             )
     groups = _by_supply(lines)
     for number, group in enumerate(groups):
-        removals = [_Removal(lines[index], given.fs) for index in group]
+        # A harmonic that one lead shows is tried in all: it is removed only as far as the evidence there goes.
+        orders = {harmonic.order for index in group for harmonic in lines[index].harmonics}
+        removals = [_Removal(lines[index], orders, given.fs) for index in group]
         for fraction in _remove(given, group, removals):
             given.progress((number + fraction) / len(groups))
         for index, removal in zip(group, removals, strict=True):
@@ -75,7 +78,7 @@ def _remove(given: StageInput, group: Sequence[int], removals: Sequence[_Removal
         supply = Supply(Grid(fs, last - first), float(frequency_hz))
         values = [given.leads[index][first:last] for index in group]
         fits = [LeadFit(block, removal.orders, supply) for block, removal in zip(values, removals, strict=True)]
-        supply.lock(fits)
+        supply.lock([fit.sighting for fit in fits])
         for block, fit, removal in zip(values, fits, removals, strict=True):
             removal.add(block, fit.finish(), supply, first, slice(start - first, stop - first), length)
         yield stop / length
@@ -84,9 +87,10 @@ def _remove(given: StageInput, group: Sequence[int], removals: Sequence[_Removal
 class _Removal:
     """One lead's cleaned samples as they grow block by block, and the account of what was taken out."""
 
-    def __init__(self, line: Line, fs: float) -> None:
+    def __init__(self, line: Line, orders: set[int], fs: float) -> None:
         self.line, self._fs = line, fs
-        self.orders = [each.order for each in sorted(line.harmonics, key=lambda each: -each.amplitude)]
+        amplitudes = {harmonic.order: harmonic.amplitude for harmonic in line.harmonics}
+        self.orders = sorted(orders, key=lambda order: (-amplitudes.get(order, -1), order))
         self.cleaned = Spool()
         self._overhang = np.empty(0)
         self._energy = 0.0
@@ -105,17 +109,18 @@ class _Removal:
 
         size = supply.grid.cell_samples
         cells = np.arange(kept.start // size, -(-kept.stop // size))
-        present = np.isfinite(values[kept])
-        live = cells[estimate.mains[np.minimum(cells * size + size // 2, len(values) - 1)] != 0]
-        self._energy += float(np.square(mains).sum())
-        self._present += int(np.count_nonzero(present))
+        self._energy += float(np.einsum("i,i", mains, mains))
+        self._present += int(np.count_nonzero(np.isfinite(values[kept])))
         for order, power in estimate.power.items():
-            self._harmonic_energy[order] += float(power[live].sum()) * len(mains) / len(cells)
+            self._harmonic_energy[order] += float(power[cells].sum()) * len(mains) / len(cells)
         self._bandwidth_sum += estimate.bandwidth_hz * len(mains)
         self._steps_s += [(first + at) / self._fs for at in estimate.steps if kept.start <= at < kept.stop]
         shown = cells[:: 1 + length // (size * _TRACE_POINTS)]
-        frequencies_hz = np.where(np.isin(shown, live), supply.frequencies_hz()[shown], np.nan)
-        self._trace.append(((first + (shown + 0.5) * size) / self._fs, frequencies_hz))
+        times_s = (first + (shown + 0.5) * size) / self._fs
+        assert self.line.track is not None
+        steady_hz = np.interp(times_s, self.line.track.times_s, self.line.track.values)
+        frequencies_hz = supply.frequencies_hz()[shown] if supply.locked else steady_hz
+        self._trace.append((times_s, np.where(estimate.present[shown], frequencies_hz, np.nan)))
 
     def found(self) -> dict[str, Any]:
         present = max(1, self._present)

@@ -119,19 +119,23 @@ def phasor(phase: FloatArray) -> ComplexArray:
     return result
 
 
-def cells_to_frames(cells: np.ndarray) -> np.ndarray:
-    """Straight lines between the cells' centres, continued past the first and the last."""
-    slopes = np.diff(cells) / CELL_FRAMES
+def subdivide(values: np.ndarray, parts: int) -> np.ndarray:
+    """An odd number of `parts` of each value, on straight lines between the centres and on past the outer ones."""
+    slopes = np.diff(values) * (1 / parts)
     before, after = np.concatenate([slopes[:1], slopes]), np.concatenate([slopes, slopes[-1:]])
-    frames = np.empty((len(cells), CELL_FRAMES), cells.dtype)
-    for column in range(CELL_FRAMES):
-        offset = column - CELL_FRAMES // 2
-        frames[:, column] = cells + offset * (before if offset < 0 else after)
-    return frames.ravel()
+    finer = np.empty((len(values), parts), values.dtype)
+    for column in range(parts):
+        offset = column - parts // 2
+        np.add(values, offset * (before if offset < 0 else after), out=finer[:, column])
+    return finer.ravel()
+
+
+def cells_to_frames(cells: np.ndarray) -> np.ndarray:
+    return subdivide(cells, CELL_FRAMES)
 
 
 def cells_at(cells: np.ndarray, positions: FloatArray) -> np.ndarray:
-    """The same lines at any positions, counted in cells from the first centre."""
+    """The lines of `subdivide` at any positions, counted in cells from the first centre."""
     if len(cells) == 1:
         return np.full(len(positions), cells[0])
     left = np.clip(np.floor(positions).astype(np.intp), 0, len(cells) - 2)

@@ -5,35 +5,44 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ecgclean import jit
 from ecgclean.blind.line_spectra import median
-from ecgclean.blind.mains_bands import ComplexArray
+from ecgclean.blind.mains_bands import ComplexArray, subdivide
 from ecgclean.blind.mains_weights import Cells
 from ecgclean.samples import FloatArray
+
+Parts = Literal["together", "apart", "real"]
 
 ABSENT = -1.0  # in place of a bandwidth: the envelope is zero
 BANDWIDTHS_HZ = (ABSENT, 0.0, 0.03, 0.07, 0.16, 0.37, 0.85, 2.0)
 
 _FIRST_SLOPE_HZ = 0.15  # how fast an envelope is expected to change where it starts
 _GROUP_CELLS = 10
+_MERGED = 5
+_FEWEST_MERGED = 1000
+_SLOW_MODELS = 6
 _EVIDENCE_GROUPS = 25
-_PENALTY = 1.0  # log-likelihood that each wider smoother must gain over the one before
+_PENALTY = 0.5  # log-likelihood that each wider smoother must gain over the one before
 
 
 @dataclass
 class Smoothed:
-    """By cell and smoother; `levels` and `misfit` have the real and the imaginary part between the two."""
+    """What each smoother makes of the readings. The smoother is the last axis."""
 
-    levels: FloatArray
-    misfit: FloatArray  # squared prediction errors over their variance
-    spread: FloatArray  # the variance of those errors over that of the noise
-    jump: FloatArray  # evidence for a jump just before the cell; exponential with mean 1 where there is none
+    levels: FloatArray  # by cell and part (real, imaginary)
+    misfit: FloatArray  # by group of cells and part: the sum of squared errors over their variance
+    spread: FloatArray  # by group: the product of those variances over that of the noise
+    jump: FloatArray  # by cell: evidence for a jump just before it, exponential with mean 1 where there is none
 
 
-def smooth(cells: Cells, starts: Sequence[int], bandwidths_hz: Sequence[float], cell_s: float) -> Smoothed:
+def smooth(
+    cells: Cells, starts: Sequence[int], bandwidths_hz: ArrayLike, cell_s: float, group: int = _GROUP_CELLS
+) -> Smoothed:
     """Model the envelope as a level whose slope wanders at random, starting afresh at each of `starts`."""
     count, widths = len(cells.values), np.array(bandwidths_hz)
     usual = typical(cells.precision)
@@ -44,18 +53,14 @@ def smooth(cells: Cells, starts: Sequence[int], bandwidths_hz: Sequence[float], 
     prior = np.zeros(count)
     prior[starts] = (4 * power + 1) / (np.add.reduceat(cells.precision, starts) + 1e-3 * usual)
 
-    shape = (count, len(widths))
-    result = Smoothed(np.empty((count, 2, shape[1])), np.empty((count, 2, shape[1])), np.empty(shape), np.empty(shape))
-    errors, moments = np.empty((count, 2, shape[1])), np.empty((count, 3, shape[1]))
+    models, groups = len(widths), -(-count // group)
+    levels, jump = np.empty((count, 2, models)), np.empty((count, models))
+    misfit, spread = np.zeros((groups, 2, models)), np.ones((groups, models))
+    moments, state = np.empty((count, 3, models)), np.empty((7, models))
     readings = cells.values.view(np.float64)
-    _filter(
-        readings, cells.precision, prior, first_level, first_slope, wander, np.empty((7, shape[1])), errors, moments
-    )
-    _smooth_back(
-        readings, cells.precision, prior, errors, moments, np.zeros((7, shape[1])),
-        result.levels, result.misfit, result.spread, result.jump,
-    )  # fmt: skip
-    return result
+    _filter(readings, cells.precision, prior, first_level, first_slope, wander, state, levels, moments)
+    _smooth_back(readings, cells.precision, prior, moments, np.zeros_like(state), group, levels, misfit, spread, jump)
+    return Smoothed(levels, misfit, spread, jump)
 
 
 def typical(precision: FloatArray) -> float:
@@ -65,45 +70,64 @@ def typical(precision: FloatArray) -> float:
 
 
 def follow(
-    cells: Cells,
-    starts: Sequence[int],
-    cell_s: float,
-    widest_hz: float = math.inf,
-    apart: bool = False,
-    real: bool = False,
+    cells: Cells, starts: Sequence[int], cell_s: float, widest_hz: float, parts: Parts = "together"
 ) -> tuple[ComplexArray, float]:
-    """The envelope, and the mean bandwidth that the evidence chose. `apart` lets the two parts choose for themselves."""
-    widths = np.minimum(BANDWIDTHS_HZ, widest_hz)
-    smoothed = smooth(cells, starts, widths, cell_s)
-    count = len(cells.values)
-    edges = np.arange(0, count, _GROUP_CELLS)
-    log_spread = np.log(smoothed.spread.astype(np.float32))
-    cost = np.add.reduceat(smoothed.misfit, edges) + np.add.reduceat(log_spread, edges)[:, None]
-    if real:
-        cost = cost[:, :1]
-    elif not apart:
-        cost = cost.sum(axis=1, keepdims=True)
-    cost = 0.5 * _sum_nearby(cost - cost.min(axis=2, keepdims=True)) + _PENALTY * np.arange(len(widths))
-    shares = np.exp(np.maximum(cost.min(axis=2, keepdims=True) - cost, -40))
-    shares = np.broadcast_to(shares / shares.sum(axis=2, keepdims=True), (len(edges), 2, len(widths))).copy()
-    envelope = np.empty(count, np.complex128)
-    _blend(smoothed.levels, shares, envelope.view(np.float64))
-    return envelope, float((shares @ np.maximum(widths, 0)).max(axis=1).mean())
+    """The envelope, and the mean bandwidth that the evidence chose.
+
+    The real and the imaginary part choose a bandwidth `together` or `apart`, or only the `real` one has a say.
+    """
+    widths_hz, count = np.minimum(BANDWIDTHS_HZ, widest_hz), len(cells.values)
+    if len(starts) == 1 and count >= _FEWEST_MERGED:
+        # Most mains changes so slowly that a fifth of the readings follow it, at a fifth of the cost.
+        slow_hz = widths_hz[:_SLOW_MODELS]
+        envelope, shares = _choose(_merge(cells), starts, slow_hz, cell_s * _MERGED, _GROUP_CELLS // _MERGED, parts)
+        if shares[..., -1].max() < 0.5:
+            return subdivide(envelope, _MERGED)[:count], _mean_bandwidth(shares, slow_hz)
+    envelope, shares = _choose(cells, starts, widths_hz, cell_s, _GROUP_CELLS, parts)
+    return envelope, _mean_bandwidth(shares, widths_hz)
+
+
+def _merge(cells: Cells) -> Cells:
+    edges = np.arange(0, len(cells.values), _MERGED)
+    precision = np.add.reduceat(cells.precision, edges)
+    return Cells(np.add.reduceat(cells.values * cells.precision, edges) * (1 / (precision + 1e-300)), precision)
+
+
+def _mean_bandwidth(shares: FloatArray, widths_hz: FloatArray) -> float:
+    chosen_hz = (shares * np.maximum(widths_hz, 0)).sum(axis=2)
+    return float(np.maximum(chosen_hz[:, 0], chosen_hz[:, 1]).mean())
+
+
+def _choose(
+    cells: Cells, starts: Sequence[int], widths_hz: FloatArray, cell_s: float, group: int, parts: Parts
+) -> tuple[ComplexArray, FloatArray]:
+    """The blend of the smoothers, and their shares in it by group of cells and part."""
+    smoothed = smooth(cells, starts, widths_hz, cell_s, group)
+    cost = smoothed.misfit + np.log(smoothed.spread)[:, None]
+    if parts != "apart":
+        cost = cost[:, :1] if parts == "real" else cost[:, :1] + cost[:, 1:]
+    cost = 0.5 * _sum_nearby(np.minimum(cost - cost[..., -1:], 1e6)) + _PENALTY * np.arange(len(widths_hz))
+    shares = np.empty(smoothed.misfit.shape)
+    shares[:] = np.exp(np.maximum(cost.min(axis=2, keepdims=True) - cost, -40))
+    shares /= shares.sum(axis=2, keepdims=True)
+    envelope = np.empty(len(cells.values), np.complex128)
+    _blend(smoothed.levels, shares, group, envelope.view(np.float64))
+    return envelope, shares
 
 
 def _sum_nearby(cost: FloatArray) -> FloatArray:
-    """Sums over a window that slides, and stops at the ends; then the mean of a few, so that the choice glides."""
-    totals = np.concatenate([np.zeros_like(cost[:1]), np.minimum(cost, 1e6).cumsum(axis=0)])
+    """Sums over a window that slides, and stops at the ends."""
+    totals = np.concatenate([np.zeros_like(cost[:1]), cost.cumsum(axis=0)])
     size = min(len(cost), _EVIDENCE_GROUPS)
     first = np.clip(np.arange(len(cost)) - size // 2, 0, len(cost) - size)
     return np.asarray(totals[first + size] - totals[first])
 
 
 @jit.vector_kernel
-def _blend(levels: FloatArray, shares: FloatArray, envelope: FloatArray) -> None:
+def _blend(levels: FloatArray, shares: FloatArray, group: int, envelope: FloatArray) -> None:
     last = len(shares) - 1
     for cell in range(len(levels)):
-        position = (cell + 0.5) / _GROUP_CELLS - 0.5
+        position = (cell + 0.5) / group - 0.5
         left = int(position)
         right = left + 1 if left < last else last
         onward = position - left if position > 0 else 0.0
@@ -159,37 +183,44 @@ def _smooth_back(
     readings: FloatArray,
     precision: FloatArray,
     prior: FloatArray,
-    errors: FloatArray,
     moments: FloatArray,
     state: FloatArray,
+    group: int,
     levels: FloatArray,
     misfit: FloatArray,
     spread: FloatArray,
     jump: FloatArray,
 ) -> None:
-    """Backward pass of the disturbance smoother. `state` rows: r of each part, then the three entries of N."""
+    """Backward pass of the disturbance smoother. `levels` comes in holding the prediction errors.
+
+    `state` rows: Durbin and Koopman's r for each part, then the three entries of N.
+    """
     for cell in range(len(precision) - 1, -1, -1):
+        among = cell // group
         for model in range(state.shape[1]):
             level, mixed, inverse = moments[cell, 0, model], moments[cell, 1, model], moments[cell, 2, model]
             carry, turn = 1 - (level + mixed) * inverse, -mixed * inverse  # the first column of L
             pull = 0.0
             for part in range(2):
                 error, on_level, on_slope = (
-                    errors[cell, part, model],
+                    levels[cell, part, model],
                     state[2 * part, model],
                     state[2 * part + 1, model],
                 )
                 new_level, new_slope = error * inverse + carry * on_level + turn * on_slope, on_level + on_slope
                 state[2 * part, model], state[2 * part + 1, model] = new_level, new_slope
-                levels[cell, part, model] = readings[2 * cell + part] - error + level * new_level + mixed * new_slope
-                misfit[cell, part, model] = error * error * inverse
+                left = error - level * new_level - mixed * new_slope
+                levels[cell, part, model] = readings[2 * cell + part] - left
+                # A smoother can predict well here, and yet be pulled away by what comes later.
+                foreseen, in_hindsight = error * error * inverse, left * left * precision[cell]
+                misfit[among, part, model] += foreseen if foreseen > in_hindsight else in_hindsight
                 pull += new_level * new_level
             first, cross, second = state[4, model], state[5, model], state[6, model]
             upper, lower = carry * first + turn * cross, carry * cross + turn * second
             state[4, model] = inverse + carry * upper + turn * lower
             state[5, model] = upper + lower
             state[6, model] = first + 2 * cross + second
-            spread[cell, model] = 1 + level * precision[cell]
+            spread[among, model] *= 1 + level * precision[cell]
             jump[cell, model] = 0.5 * pull / (state[4, model] + 1e-300)
         if prior[cell] > 0:
             for model in range(state.shape[1]):

@@ -11,8 +11,7 @@ from ecgclean.blind.mains_smoother import smooth
 from ecgclean.blind.mains_weights import Cells
 from ecgclean.samples import FloatArray
 
-CLOSEST_CELLS = 3
-
+_CLOSEST_CELLS = 3
 _BANDWIDTHS_HZ = (0.8, 0.25)  # the wide smoother parts steps that are close, the narrow one sees small ones
 _REACH_CELLS = (8, 20)
 _EVIDENCE = 16.0
@@ -20,7 +19,7 @@ _USUAL_CELLS = 100
 _MOST_ROUNDS = 6
 _SEARCH_CELLS = 4
 _RAMPS_S = (0.01, 0.03, 0.08, 0.2)
-_MOST_PLACES = 200
+_DOUBT_S = 0.025  # how far off the frames may have placed a step
 _WHITENING_S = 0.012
 
 
@@ -45,7 +44,7 @@ def _outstanding(evidence: FloatArray, known: list[int], reach: int) -> list[int
     """Peaks that also stand out from their surroundings, as those of mains that merely changes fast do not."""
     evidence = evidence.copy()
     for cell in known:
-        evidence[max(0, cell - CLOSEST_CELLS + 1) : cell + CLOSEST_CELLS] = 0
+        evidence[max(0, cell - _CLOSEST_CELLS + 1) : cell + _CLOSEST_CELLS] = 0
     found = []
     while evidence[cell := int(evidence.argmax())] > _EVIDENCE:
         around = evidence[max(0, cell - _USUAL_CELLS // 2) : cell + _USUAL_CELLS // 2]
@@ -76,24 +75,28 @@ def step_frames(
     return placed
 
 
-def crossing(values: FloatArray, before: FloatArray, after: FloatArray, fs: float) -> FloatArray:
-    """The mains that passes from `before` to `after`: the mean of jumps and ramps, weighted by how well each fits."""
+def crossing(values: FloatArray, before: FloatArray, after: FloatArray, about: int, fs: float) -> FloatArray:
+    """The mains that passes from `before` to `after` near sample `about`: jumps and ramps, weighted by their fit."""
     count = len(values)
     times = np.arange(count)
     change = after - before
     residual = values - before
     order = int(np.clip(round(_WHITENING_S * fs), 3, 12))
     if count < 4 * order or np.isfinite(sliding_window_view(values, order + 1)).all(axis=1).sum() < 3 * order:
-        return before + change * (times >= count // 2)
+        return before + change * (times >= about)
 
-    shapes = []
+    shapes, log_priors = [], []
     for ramp_s in (0, *_RAMPS_S):
         width = max(1.0, ramp_s * fs)
-        places = np.arange(order, count - order, max(1, round(width / 6))) - 0.5
+        doubt = 4 * _DOUBT_S * fs + width / 2
+        places = np.arange(
+            max(order, round(about - doubt)), min(count - order, about + doubt), max(1, round(width / 6))
+        )
+        places = (places if len(places) else np.array([about])) - 0.5
         shapes.append(np.clip((times - places[:, None]) / width + 0.5, 0, 1))
-    log_prior = np.concatenate([np.full(len(shape), -np.log(len(shape))) for shape in shapes])
-    gates = np.concatenate(shapes)
-    gate = (times >= count // 2) * 1.0
+        log_priors.append(-np.log(len(places)) - ((places - about) / (_DOUBT_S * fs + width / 4)) ** 2 / 2)
+    gates, log_prior = np.concatenate(shapes), np.concatenate(log_priors)
+    gate = (times >= about) * 1.0
     for _ in range(3):
         whitener, weights = _noise_model(residual - gate * change, order, round(0.015 * fs))
         errors = sliding_window_view(np.nan_to_num(residual) - gates * change, order + 1, axis=1) @ whitener

@@ -11,7 +11,8 @@ from ecgclean.blind.mains_bands import CELL_FRAMES, FRAME_OVERLAP, BoolArray, Co
 from ecgclean.samples import FloatArray
 
 _LAG = 3  # frames, far enough apart to have their own noise
-_ROUGH_SHARE = (2.0, 1 / 1.5)
+_ALONE_SHARE = 0.3  # of the power of a frame that has nothing to be compared with, taken for noise
+_FIT_FAVOURED = 3.0  # a fit is the better measure of noise, unless it is this far worse than the neighbours
 _CHUNK_FRAMES = 150
 _QUIET_SHARE = 0.4
 _QUIET_TO_MEAN = 2.0
@@ -51,7 +52,7 @@ def _quiet_level(power: FloatArray) -> FloatArray:
 
 @jit.vector_kernel
 def _local_power(frames: ComplexArray, rest: ComplexArray, fitted: bool, usable: BoolArray, power: FloatArray) -> None:
-    """The noise power about each frame; infinite where that is unknown. `rest` is the frames, less a fit if `fitted`."""
+    """The noise power about each frame, infinite where unknown. `rest` is the frames, less a fit if `fitted`."""
     count = len(frames)
     rough_before = rough = plain_before = plain = np.inf
     for at in range(count + 1):
@@ -59,10 +60,14 @@ def _local_power(frames: ComplexArray, rest: ComplexArray, fitted: bool, usable:
         if at < count and usable[at]:
             if fitted:
                 plain_next = rest[at].real * rest[at].real + rest[at].imag * rest[at].imag
-            if _LAG <= at < count - _LAG and usable[at - _LAG] and usable[at + _LAG]:
-                real = rest[at].real - 0.5 * (rest[at - _LAG].real + rest[at + _LAG].real)
-                imaginary = rest[at].imag - 0.5 * (rest[at - _LAG].imag + rest[at + _LAG].imag)
-                rough_next = (real * real + imaginary * imaginary) * _ROUGH_SHARE[0 if fitted else 1]
+            earlier = at >= _LAG and usable[at - _LAG]
+            later = at + _LAG < count and usable[at + _LAG]
+            real, imaginary, share = rest[at].real, rest[at].imag, _ALONE_SHARE
+            if earlier or later:
+                one, other = rest[at - _LAG if earlier else at + _LAG], rest[at + _LAG if later else at - _LAG]
+                real, imaginary = real - 0.5 * (one.real + other.real), imaginary - 0.5 * (one.imag + other.imag)
+                share = 1 / 1.5 if earlier and later else 1 / 2
+            rough_next = (real * real + imaginary * imaginary) * share * (_FIT_FAVOURED if fitted else 1.0)
         if at > 0:
             rough_sum = rough + (rough_before if rough_before < np.inf else rough)
             rough_sum += rough_next if rough_next < np.inf else rough
