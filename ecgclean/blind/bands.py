@@ -34,7 +34,7 @@ def close_circle(x: Reals, size: int) -> Reals:
     fade = np.clip(2 * (ahead + 0.5) / max(1, len(ahead)) - 0.5, 0, 1).astype(np.float32)
     cycle = ahead % (2 * length)
     from_end = np.minimum(cycle, 2 * length - 1 - cycle)
-    after, before = x[:, length - 1 - from_end], x[:, from_end[::-1]]
+    after, before = x.take(length - 1 - from_end, axis=1), x.take(from_end[::-1], axis=1)
     return np.concatenate([x, after + (before - after) * (fade * fade * (3 - 2 * fade))], axis=1)
 
 

@@ -12,24 +12,26 @@ import numpy as np
 
 from ecgclean.blind.bands import Reals, Spectrum
 from ecgclean.blind.blocks import Block, Mask, in_groups, runs, subtract_noise, without_flats
+from ecgclean.blind.lookalikes import find_rough_lookalikes
 from ecgclean.blind.residual import LOWEST_RATE_HZ, TOO_SLOW, Residual, measure, normalised, opens_at
 from ecgclean.blind.running import running_mean
 from ecgclean.blind.shrinkage import estimate_noise
 from ecgclean.stage import LeadOutput, Params, StageInput
 
-_BLOCK_S = 120.0
+_BLOCK_S = 180.0
 _BLOCK_SAMPLES = 1 << 20  # of all leads together
 _MARGIN_S = 12.0
-_WORKING_RATE_HZ = 100.0
+_WORKING_RATE_HZ = 60.0
 _FRAME_RATE_HZ = 10.0
-_DRIFT_HZ = 0.24
+_DRIFT_HZ = 0.26
 _HIGHEST_HZ = 2.0
 
 _DRIFT_REACH_S = 3.0
 _DRIFT_OPENS = 0.02  # of the ECG's power
-_WANDER_PER_DRIFT = 0.5  # at 0.4 Hz; wander weakens with frequency
-_WANDER_SLOPE = 1.0
-_UNMISTAKABLE = 0.25
+_WANDER_PER_DRIFT = 0.3  # at 0.4 Hz; wander weakens with frequency
+_WANDER_SLOPE = 2.0
+_SWING_REACH_S = 3.0
+_SWING_OPENS = 0.15
 
 
 def run(given: StageInput, params: Params) -> list[LeadOutput]:
@@ -65,7 +67,8 @@ def _wander(x: Reals, blank: Mask, fs: float) -> tuple[Reals, Reals]:
     whole, offset, scale = normalised(x, fs, _MARGIN_S)
     spectrum = whole.at_rate(_WORKING_RATE_HZ)
     drift = spectrum.below(_DRIFT_HZ, 4)
-    residual = measure(spectrum.above(_DRIFT_HZ, 4), scale, blank, _FRAME_RATE_HZ, _HIGHEST_HZ)
+    rest = spectrum.above(_DRIFT_HZ, 4)
+    residual = measure(rest, find_rough_lookalikes(rest), scale, blank, _FRAME_RATE_HZ, (0, _HIGHEST_HZ))
     faster = estimate_noise(residual, _wander_power(residual, drift), spectrum)
     wander = replace(drift, bins=drift.bins + faster.bins).samples(whole.size) * scale + offset
     return wander, faster.at_rate(_FRAME_RATE_HZ).samples() * scale
@@ -91,4 +94,7 @@ def _wander_power(residual: Residual, drift: Spectrum) -> Reals:
     drifting *= opens_at(drifting, _DRIFT_OPENS * residual.yardstick)
     expected = _WANDER_PER_DRIFT * drifting * (0.4 / residual.centres_hz) ** _WANDER_SLOPE
     level = residual.level
-    return np.minimum(level, expected + level * opens_at(level, _UNMISTAKABLE * residual.yardstick))
+    # Breathing can swing the baseline with no slower drift to show for it. It is strong, lasts, and moves most leads.
+    excess = running_mean(np.maximum(level - expected, 0), _SWING_REACH_S * residual.frame_rate) / residual.yardstick
+    swing = np.sqrt(excess * np.median(excess, axis=1, keepdims=True))
+    return np.minimum(level, expected + level * opens_at(swing, _SWING_OPENS))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ecgclean.blind.running import running_median
 
 Indices = NDArray[np.int64]
 Floats = NDArray[np.floating[Any]]
@@ -45,11 +48,18 @@ def _qrs_energy(lead: Floats, step: int, rate: float) -> Floats:
     slow = sum(lead[offset:length:step] for offset in range(1, step)) + lead[:length:step]
     slow = slow - slow[0]
     slow /= np.abs(slow).max() or 1.0
+    band_pass, smoothing = _filters(rate)
+    half = len(band_pass) // 2
+    band = np.convolve(np.concatenate([np.full(half, slow[0]), slow, np.full(half, slow[-1])]), band_pass, "valid")
+    return np.convolve(band * band, smoothing, "same")
+
+
+@lru_cache(8)
+def _filters(rate: float) -> tuple[Floats, Floats]:
     half = round(_FILTER_S * rate / 2)
     t = np.arange(-half, half + 1) / rate
     low, high = (np.sinc(2 * min(edge, 0.45 * rate) * t) * np.hanning(len(t) + 2)[1:-1] for edge in _QRS_BAND_HZ)
-    band = np.convolve(np.pad(slow, half, "edge"), high / high.sum() - low / low.sum(), "valid")
-    return np.convolve(band * band, np.hanning(2 * round(_ENERGY_S * rate / 2) + 3)[1:-1], "same")
+    return high / high.sum() - low / low.sum(), np.hanning(2 * round(_ENERGY_S * rate / 2) + 3)[1:-1]
 
 
 def _levels(energy: Floats, rate: float) -> tuple[Floats, Floats, int]:
@@ -57,13 +67,7 @@ def _levels(energy: Floats, rate: float) -> tuple[Floats, Floats, int]:
     length = min(len(energy), round(_STRETCH_S * rate))
     stretches = energy[: len(energy) // length * length].reshape(-1, length)
     thinned = np.sort(stretches[:, ::4], axis=1)
-    return _running_median(stretches.max(axis=1)), thinned[:, thinned.shape[1] // 3], length
-
-
-def _running_median(values: Floats) -> Floats:
-    half = _NEIGHBOUR_STRETCHES // 2
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, half, "reflect"), 2 * half + 1)
-    return np.sort(windows, axis=1)[:, half]
+    return running_median(stretches.max(axis=1), _NEIGHBOUR_STRETCHES // 2), thinned[:, thinned.shape[1] // 3], length
 
 
 def _combine(energies: Floats, rate: float) -> tuple[Floats, Floats]:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ecgclean.blind.bands import Reals, Spectrum
 from ecgclean.blind.beats import find_beats
-from ecgclean.blind.running import running_mean, running_median
+from ecgclean.blind.pieces import cut_out
+from ecgclean.blind.running import middle, running_mean, running_median, windows
 
 _TINY = 1e-12
 
@@ -47,8 +47,8 @@ class Lookalikes:
     """The beats that have look-alikes, and the odd ones that have none."""
 
     times_s: Reals  # aligned to a fraction of a sample
-    weights: Reals  # (leads, beats, beats): row i sums to one over the look-alikes of beat i, itself left out
-    sizes: Reals  # (leads, beats): each QRS complex over the mean of its look-alikes
+    weights: Reals  # (1 or leads, beats, beats): row i sums to one over the look-alikes of beat i, itself left out
+    sizes: Reals  # (1 or leads, beats): each QRS complex over the mean of its look-alikes
     odd_times_s: Reals
 
 
@@ -57,12 +57,12 @@ def find_lookalikes(spectrum: Spectrum) -> Lookalikes:
     qrs, rate = narrow.samples(), narrow.fs
     peaks = find_beats(qrs, rate)
     if len(peaks) < 3:
-        return Lookalikes(np.zeros(0), np.zeros((len(qrs), 0, 0)), np.zeros((len(qrs), 0)), peaks / rate)
+        return _all_odd(len(qrs), peaks / rate)
     before = round(_QRS_BEFORE_S * rate)
     length = before + round(_QRS_AFTER_S * rate)
 
     noise = _noise_around(qrs, peaks, rate)
-    typical = np.median(np.square(cut_out(qrs, peaks - before, length)).mean(axis=2), axis=1, keepdims=True)
+    typical = middle(_dot(*[cut_out(qrs, peaks - before, length)] * 2)) / length
     clarity = 1 / (noise.mean(axis=1, keepdims=True) + 0.02 * typical + _TINY)
     qrs, noise, typical = qrs * np.sqrt(clarity), noise * clarity, typical * clarity
 
@@ -70,41 +70,41 @@ def find_lookalikes(spectrum: Spectrum) -> Lookalikes:
     complexes = cut_out(qrs, starts, length)
     times = (starts + before) / rate
     alike = _qrs_likeness(complexes, noise.sum(axis=0)) * _wave_likeness(spectrum, times)
-    alike[alike < 1e-3] = 0
-    np.fill_diagonal(alike, 0)
-    kept = alike.sum(axis=1) >= _FEWEST_LOOKALIKES
-    kept &= alike[:, kept].sum(axis=1) > 0
-    alike = (alike * _nearness(times))[kept][:, kept]
+    kept, alike = _company(alike, times)
 
     complexes, noise = complexes[:, kept], noise[:, kept]
     weights = alike / (noise + _OWN_VARIATION * typical + _TINY)[:, None, :]
     weights /= weights.sum(axis=2, keepdims=True)
     means = weights @ complexes
     slopes, rest = np.gradient(means, axis=2), complexes - means
-    shifts = 0.8 * (rest * slopes).sum(axis=(0, 2)) / (np.square(slopes).sum(axis=(0, 2)) + _TINY)
-    sizes = 1 + (rest * means).mean(axis=2) / (np.square(means).mean(axis=2) + noise / _SIZE_SPREAD**2 + _TINY)
+    shifts = 0.8 * _dot(rest, slopes).sum(axis=0) / (_dot(slopes, slopes).sum(axis=0) + _TINY)
+    sizes = 1 + _dot(rest, means) / (_dot(means, means) + noise * (length / _SIZE_SPREAD**2) + _TINY)
     return Lookalikes(times[kept] - np.clip(shifts, -1, 1) / rate, weights, sizes, times[~kept])
 
 
-def cut_out(x: Reals, starts: NDArray[np.number], length: int) -> Reals:
-    """(leads, pieces, length) from (leads, samples), with zeros beyond the ends. `starts` may be fractions."""
-    whole = np.floor(starts).astype(np.intp)
-    pad = length + 4
-    padded = np.zeros((len(x), x.shape[1] + 2 * pad), np.float32)
-    padded[:, pad:-pad] = x
-    windows = sliding_window_view(padded, length + 3, axis=1)
-    return shifted(windows[:, np.clip(whole - 1 + pad, 0, x.shape[1] + pad)], starts - whole)
+def find_rough_lookalikes(spectrum: Spectrum) -> Lookalikes:
+    """By the slow shape alone, and not aligned: enough to predict what lies under 3 Hz, at a third of the cost."""
+    narrow = spectrum.above(_QRS_LOW_HZ, 2)
+    leads = len(narrow.bins)
+    times = find_beats(narrow.samples(), narrow.fs) / narrow.fs
+    if len(times) < 3:
+        return _all_odd(leads, times)
+    kept, alike = _company(_wave_likeness(spectrum, times), times)
+    weights = alike / alike.sum(axis=1, keepdims=True)
+    return Lookalikes(times[kept], weights[None], np.ones((1, len(weights)), np.float32), times[~kept])
 
 
-def shifted(pieces: Reals, fractions: NDArray[np.number]) -> Reals:
-    """Each piece read by cubic interpolation from `1 + fraction` on, which makes it three samples shorter."""
-    f = fractions.astype(np.float32)[:, None]
-    outer, inner = f * (f - 1) / 6, (f + 1) * (f - 2) / 2
-    result = pieces[..., :-3] * (outer * (2 - f))
-    result += pieces[..., 1:-2] * (inner * (f - 1))
-    result -= pieces[..., 2:-1] * (inner * f)
-    result += pieces[..., 3:] * (outer * (f + 1))
-    return result
+def _all_odd(leads: int, times: Reals) -> Lookalikes:
+    return Lookalikes(np.zeros(0), np.zeros((leads, 0, 0)), np.zeros((leads, 0)), times)
+
+
+def _company(alike: Reals, times: Reals) -> tuple[NDArray[np.bool_], Reals]:
+    """Which beats have enough look-alikes, and how much each of those counts for each other."""
+    alike *= alike > 1e-3
+    np.fill_diagonal(alike, 0)
+    kept = alike.sum(axis=1) >= _FEWEST_LOOKALIKES
+    kept &= alike @ kept.astype(np.float32) > 0
+    return kept, (alike * _nearness(times)).compress(kept, axis=0).compress(kept, axis=1)
 
 
 def _noise_around(qrs: Reals, peaks: NDArray[np.int64], rate: float) -> Reals:
@@ -119,9 +119,10 @@ def _noise_around(qrs: Reals, peaks: NDArray[np.int64], rate: float) -> Reals:
 
 def _aligned(qrs: Reals, starts: Reals, length: int, reach: int) -> Reals:
     """`starts`, moved so that the beats of each common shape line up."""
-    windows = sliding_window_view(cut_out(qrs, starts - reach, length + 2 * reach), length, axis=2)
-    shapes = windows.transpose(1, 2, 0, 3).reshape(len(starts), 2 * reach + 1, -1)
-    shapes = shapes / np.sqrt(np.einsum("ijk,ijk->ij", shapes, shapes) + _TINY)[..., None]
+    wide = cut_out(qrs, starts - reach, length + 2 * reach)
+    # With the leads interleaved, each shift of a beat is one run of values.
+    shifts = windows(wide.transpose(1, 2, 0).reshape(len(starts), -1), length * len(qrs))[:, :: len(qrs)]
+    shapes = shifts / np.sqrt(_dot(shifts, shifts) + _TINY)[..., None]
     left = np.arange(len(starts))
     for _ in range(_SHAPES_ALIGNED):
         if len(left) < 2:
@@ -130,7 +131,7 @@ def _aligned(qrs: Reals, starts: Reals, length: int, reach: int) -> Reals:
         votes = np.square(np.square(np.maximum(unmoved @ unmoved.T, 0)))
         commonest = votes.sum(axis=1).argmax()
         model = votes[commonest] @ unmoved
-        fits = shapes[left] @ (model / (np.linalg.norm(model) + _TINY))
+        fits = (shapes.reshape(-1, len(model)) @ model).reshape(len(starts), -1)[left] / np.sqrt(model @ model + _TINY)
         done = fits.max(axis=1) > _ALIGNED_CORRELATION
         done[commonest] = True
         best = np.clip(fits.argmax(axis=1), 1, 2 * reach - 1)
@@ -139,6 +140,10 @@ def _aligned(qrs: Reals, starts: Reals, length: int, reach: int) -> Reals:
         starts[left[done]] += (best - reach + vertex)[done]
         left = left[~done]
     return starts
+
+
+def _dot(first: Reals, second: Reals) -> Reals:
+    return np.einsum("...k,...k->...", first, second)
 
 
 def _distances(pieces: Reals) -> tuple[Reals, Reals]:
@@ -171,8 +176,8 @@ def _wave_likeness(spectrum: Spectrum, times: Reals) -> Reals:
     distance, energy = _distances(waves - waves.mean(axis=2, keepdims=True))
     # What parts most beats nearby from their closest matches is noise.
     noise = running_median(np.sort(distance)[:, :, max(2, len(times) // 8)], 4) / 2
-    clarity = 1 / (noise.mean(axis=1) + 0.02 * np.median(energy, axis=1) + _TINY)
-    distance, energy, noise = np.tensordot(clarity, distance, 1), clarity @ energy, clarity @ noise
+    clarity = 1 / (noise.mean(axis=1) + 0.02 * middle(energy)[:, 0] + _TINY)
+    distance, energy, noise = np.einsum("l,lij->ij", clarity, distance), clarity @ energy, clarity @ noise
     allowed = 2 * _WAVE_TOLERANCE * np.minimum(energy[:, None], energy)
     return _within(distance / (allowed + _WAVE_NOISE_TOLERANCE * (noise[:, None] + noise) + _TINY))
 
@@ -180,7 +185,7 @@ def _wave_likeness(spectrum: Spectrum, times: Reals) -> Reals:
 def _nearness(times: Reals) -> Reals:
     """Shapes drift with time, and depend on how early a beat comes."""
     intervals = np.diff(times)
-    earliness = np.log(np.clip(np.append(np.median(intervals), intervals), 0.2, 1.5)).astype(np.float32)
+    earliness = np.log(np.clip(np.append(middle(intervals), intervals), 0.2, 1.5)).astype(np.float32)
     moments = (times / _HALF_WEIGHT_S).astype(np.float32)
     as_early = 0.05 + _within(np.abs(earliness[:, None] - earliness) / _INTERVAL_TOLERANCE)
     return as_early / (1 + np.square(moments[:, None] - moments))

@@ -11,27 +11,26 @@ import numpy as np
 
 from ecgclean.blind.bands import Reals
 from ecgclean.blind.residual import MUSCLE_FROM_HZ, Residual, opens_at
-from ecgclean.blind.running import running_mean
-
-_LOWEST_HZ = 0.7  # slower noise is wander
+from ecgclean.blind.running import middle, running_mean
 
 # Each *_OPENS is the share of the ECG's power at which half of that kind of noise is removed.
 _WHITE_UP_TO_HZ = 150.0  # many recorders pass nothing faster
 _WHITE_REACH_S = 0.1
-_WHITE_OPENS = 0.01  # in 100 Hz
-_WHITE_MARGIN = 1.2
+_WHITE_OPENS = 0.006  # in 100 Hz
+_WHITE_MARGIN = 1.5
 
-_MUSCLE_REACH_S = 0.5
-_MUSCLE_OPENS = 0.05
-_MILD_OPENS = 0.003
-_MILD_SHARE = 0.3
-_BURST = 3.0  # times the usual level
+_MUSCLE_REACH_S = 0.25
+_MUSCLE_OPENS = 0.035
+_MILD_OPENS = 0.002
+_MILD_SHARE = 0.6
+_AMPLE_BEATS = 80  # with fewer, the prediction is less sure and the mild share falls in step
+_BURST = 2.0  # times the usual level
 _BURST_OPENS = 0.01
-_MUSCLE_BELOW = 2.0  # its density in the slower bands, over that at 25 Hz
+_MUSCLE_BELOW = 1.2  # its density in the slower bands, over that at 25 Hz
 
 _MOTION_REACH_S = 2.0
 _MOTION_OPENS = 0.06
-_MOTION_ABOVE = 1.5  # its power at 3.2 Hz, over that at 1.6 Hz
+_MOTION_ABOVE = 2.0  # its power at 3.2 Hz, over that at 1.6 Hz
 _MOTION_SLOPE = 1.0
 
 
@@ -45,7 +44,7 @@ class NoiseKinds(NamedTuple):
 
 def attribute(residual: Residual) -> NoiseKinds:
     widths = np.array([band.width_hz for band in residual.bands], np.float32)[:, None, None]
-    level = residual.level * (residual.centres_hz > _LOWEST_HZ)
+    level = residual.level
     white = np.minimum(level, _white(residual, widths))
     with_muscle = np.maximum(white, np.minimum(level, _muscle(residual, widths)))
     return NoiseKinds(white, with_muscle - white, np.minimum(level - with_muscle, _motion(residual)))
@@ -63,9 +62,10 @@ def _muscle(residual: Residual, widths: Reals) -> Reals:
     level, yardstick = residual.level, residual.yardstick
     first = min(len(level) - 1, np.count_nonzero(residual.centres_hz < MUSCLE_FROM_HZ))
     strength = running_mean(level[first : first + 2].sum(axis=0), _MUSCLE_REACH_S * residual.frame_rate)
-    burst = _BURST * np.median(strength[:, ::8], axis=1, keepdims=True) + _BURST_OPENS * yardstick
+    burst = _BURST * middle(strength[:, ::8]) + _BURST_OPENS * yardstick
     share = opens_at(strength, np.minimum(_MUSCLE_OPENS * yardstick, burst))
-    share += (1 - share) * _MILD_SHARE * opens_at(strength, _MILD_OPENS * yardstick)
+    sureness = min(1.0, len(residual.beats.times_s) / _AMPLE_BEATS)
+    share += (1 - share) * (_MILD_SHARE * sureness) * opens_at(strength, _MILD_OPENS * yardstick)
     muscle = level * share
     density = running_mean(muscle[first], 0.2 * residual.frame_rate) / widths[first]
     muscle[:first] = _MUSCLE_BELOW * widths[:first] * density

@@ -8,8 +8,9 @@ import numpy as np
 
 from ecgclean.blind.bands import Reals, Spectrum
 from ecgclean.blind.blocks import Mask
-from ecgclean.blind.lookalikes import Lookalikes, cut_out, find_lookalikes, shifted
-from ecgclean.blind.running import running_mean, running_median
+from ecgclean.blind.lookalikes import Lookalikes
+from ecgclean.blind.pieces import cut_out, lay_in
+from ecgclean.blind.running import middle, running_mean, running_median
 
 _DRIFT_HZ = 0.35  # slower changes belong to no single beat
 _P_WAVE_S = 0.3  # a beat starts this long before its QRS complex,
@@ -20,6 +21,7 @@ _LAST_TAIL_S = 0.6
 _JOIN_S = 0.04
 _QRS_HALF_S = 0.09
 _ODD_TAIL_S = 0.42
+_LEAST_LENT = 0.03  # of the look-alikes' weight: with less, that moment of a beat is not predicted
 
 _STRAY_RATE_HZ = 40.0
 _STRAY_LOW_HZ = 2.5
@@ -33,19 +35,17 @@ class Prediction:
     """`noise_share` and the three marks have one value a frame, for the real part of the circle."""
 
     spectrum: Spectrum
-    noise_share: Reals  # (leads, frames): of the look-alikes' noise power, what is left in their mean
+    noise_share: Reals  # (1 or leads, frames): of the look-alikes' noise power, what is left in their mean
     unknown: Reals  # (1 or leads, frames): 1 where nothing is predicted or the prediction is in doubt
     odd: Reals  # (frames,): 1 throughout a beat without look-alikes
     odd_qrs: Reals  # (frames,): 1 in its QRS complex
-    beats: Lookalikes
 
 
-def predict(spectrum: Spectrum, blank: Mask, rate_hz: float, frame_s: float) -> Prediction:
+def predict(spectrum: Spectrum, beats: Lookalikes, blank: Mask, rate_hz: float, frame_s: float) -> Prediction:
     """Predict at about `rate_hz`. `blank` is (leads, frames) and marks what holds no signal."""
-    beats = find_lookalikes(spectrum)
     steady = spectrum.at_rate(rate_hz).above(_DRIFT_HZ, 4)
     x = steady.samples()
-    level = np.median(x[:, :: max(1, round(steady.fs / 20))], axis=1, keepdims=True)
+    level = middle(x[:, :: max(1, round(steady.fs / 20))])
     frame_times = (np.arange(blank.shape[1]) + 0.25) * frame_s
     blank = blank if blank.any() else blank[:1]
 
@@ -57,7 +57,7 @@ def predict(spectrum: Spectrum, blank: Mask, rate_hz: float, frame_s: float) -> 
     odd_times = np.append(beats.odd_times_s, _strays(steady, prediction, beats.times_s))
     odd = _near(odd_times, frame_times, _QRS_ONSET_S, _ODD_TAIL_S)
     odd_qrs = _near(odd_times, frame_times, _QRS_HALF_S, _QRS_HALF_S)
-    return Prediction(prediction, noise_share, np.maximum(np.maximum(1 - covered, odd), blank), odd, odd_qrs, beats)
+    return Prediction(prediction, noise_share, np.maximum(np.maximum(1 - covered, odd), blank), odd, odd_qrs)
 
 
 def _near(events: Reals, times: Reals, before_s: float, after_s: float) -> Reals:
@@ -76,37 +76,39 @@ def _mean_beats(x: Reals, fs: float, beats: Lookalikes, usable: Reals, frame_s: 
     intervals = np.diff(beats.times_s)
     heads = np.append(_P_WAVE_S, np.clip(intervals - _T_WAVE_S, np.minimum(_QRS_ONSET_S, intervals / 2), _P_WAVE_S))
     tails = np.minimum(np.append(intervals - heads[1:], _LAST_TAIL_S), _LONGEST_TAIL_S)
-    lead_in = round((heads.max() + _JOIN_S) * fs)
-    since = (np.arange(-lead_in, round((tails.max() + _JOIN_S) * fs) + 1) / fs).astype(np.float32)
-
-    def owned(delays: Reals) -> Reals:
-        rise, fall = ((edge / _JOIN_S + 0.5).astype(np.float32)[:, None] for edge in (heads + delays, tails - delays))
-        return np.clip(np.minimum(rise + since / _JOIN_S, fall - since / _JOIN_S), 0, 1)
+    lead_in = round((heads.max() + _JOIN_S) * fs) + 2
+    since = (np.arange(-lead_in, round((tails.max() + _JOIN_S) * fs) + 3) / fs).astype(np.float32)
+    rise, fall = ((edge / _JOIN_S + 0.5).astype(np.float32)[:, None] for edge in (heads, tails))
+    owned = np.minimum(rise + since / _JOIN_S, fall - since / _JOIN_S).clip(0, 1)
 
     starts = beats.times_s * fs - lead_in
-    frame_of = ((beats.times_s / frame_s).astype(np.float32)[:, None] + (since / frame_s + 1.25)).astype(np.intp)
-    lent = owned(np.zeros(1)) * np.pad(usable, ((0, 0), (1, 1))).take(frame_of, axis=1, mode="clip")
-    total = beats.weights @ lent + 1e-3
-    means = beats.weights @ (cut_out(x, starts, len(since)) * lent) / total
-    means *= 1 + (beats.sizes[:, :, None] - 1) * np.exp(-np.minimum((since / _QRS_HALF_S) ** 4, 30))
+    sample_frames = (np.arange(x.shape[1]) * (1 / fs / frame_s) + 0.25).astype(np.intp)
+    lent = owned * cut_out(usable.take(sample_frames, axis=1, mode="clip"), starts.round(), len(since))
+    means, total = (_weighted(beats.weights, part, owned) for part in (cut_out(x, starts, len(since)) * lent, lent))
+    qrs = np.s_[..., : lead_in + round(2 * _QRS_HALF_S * fs)]
+    means[qrs] *= 1 + (beats.sizes[:, :, None] - 1) * np.exp(-np.minimum((since[qrs] / _QRS_HALF_S) ** 4, 30))
+    means *= owned / np.maximum(total, _LEAST_LENT)
 
-    firsts = np.ceil(starts).astype(np.intp)
-    cover = owned((firsts - starts) / fs) * np.minimum(total.max(axis=0) / 0.03, 1)
-    means = shifted(np.pad(means, ((0, 0), (0, 0), (1, 2)), "edge"), firsts - starts) * cover
-    predicted = np.zeros((len(x), x.shape[1] + 2 * len(since)), np.float32)
-    for number, first in enumerate((firsts + len(since)).tolist()):
-        predicted[:, first : first + len(since)] += means[:, number]
+    # Each frame takes its marks from the beat that owns it.
+    times = (np.arange(frames) + 0.25) * frame_s
+    owner = np.searchsorted((beats.times_s - heads)[1:], times)
+    delay = times - beats.times_s[owner]
+    reached = (delay > -heads[owner] - _JOIN_S / 2) & (delay < tails[owner] + _JOIN_S / 2)
+    behind = total[:, owner, (delay * fs + lead_in).astype(np.intp).clip(0, len(since) - 1)] * reached
+    covered = np.minimum(behind.max(axis=0) / _LEAST_LENT, 1)
+    concentration = np.einsum("lij,lij->li", beats.weights, beats.weights)[:, owner]
+    noise_share = np.minimum(concentration / np.maximum(behind, _LEAST_LENT), 1) * covered
+    return lay_in(means, starts, x.shape[1]), noise_share, covered
 
-    sparse = np.s_[..., :: max(1, int(fs * min(frame_s, _JOIN_S)))]
-    shares = np.square(beats.weights) @ np.square(lent[sparse]) / np.square(total[sparse]) * cover[sparse]
-    slots = np.clip(frame_of[sparse], 0, frames + 1).ravel()
 
-    def by_frame(values: Reals) -> Reals:
-        return np.bincount(slots, values.ravel(), frames + 2)[1:-1].astype(np.float32)
-
-    whole = by_frame(owned(np.zeros(1))[sparse]) + 1e-6
-    noise_share = np.array([by_frame(share) for share in shares]) / whole
-    return predicted[:, len(since) : -len(since)], noise_share, np.minimum(by_frame(cover[sparse]) / whole, 1)
+def _weighted(weights: Reals, pieces: Reals, owned: Reals) -> Reals:
+    """`weights @ pieces`, sparing the work on the long tails that few beats have."""
+    usual = np.flatnonzero(np.count_nonzero(owned, axis=0) > len(owned) // 4)[-1] + 1
+    long = np.flatnonzero(owned[:, usual])
+    sums = np.zeros((max(len(weights), len(pieces)), *pieces.shape[1:]), np.float32)
+    np.matmul(weights, pieces[..., :usual], out=sums[..., :usual])
+    sums[:, long, usual:] = weights.take(long, axis=1).take(long, axis=2) @ pieces[:, long, usual:]
+    return sums
 
 
 def _strays(actual: Spectrum, predicted: Spectrum, beat_times: Reals) -> Reals:
@@ -120,9 +122,9 @@ def _strays(actual: Spectrum, predicted: Spectrum, beat_times: Reals) -> Reals:
     rate = bands[0].fs
     x, expected = (band.samples() for band in bands)
     surprise, beat_power = running_mean(np.square([x - expected, expected]), 0.05 * rate)
-    typical = np.median(beat_power.take((beat_times * rate).astype(np.intp), axis=1, mode="clip"), axis=1)
+    typical = middle(beat_power.take((beat_times * rate).astype(np.intp), axis=1, mode="clip"))
     step = round(0.25 * rate)
     background = np.repeat(running_median(surprise[:, ::step], 8), step, axis=1)[:, : x.shape[1]]
-    excess = (surprise / (_STRAY_SHARE * typical[:, None] + _STRAY_TIMES_BACKGROUND * background + 1e-12)).mean(axis=0)
+    excess = (surprise / (_STRAY_SHARE * typical + _STRAY_TIMES_BACKGROUND * background + 1e-12)).mean(axis=0)
     inner = excess[1:-1]
     return (np.flatnonzero((inner > 1) & (inner > excess[:-2]) & (inner >= excess[2:])) + 1) / rate

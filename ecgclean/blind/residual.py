@@ -10,7 +10,7 @@ from ecgclean.blind.bands import Band, Complexes, Reals, Spectrum, close_circle,
 from ecgclean.blind.blocks import Mask
 from ecgclean.blind.lookalikes import Lookalikes
 from ecgclean.blind.prediction import predict
-from ecgclean.blind.running import running_mean, running_median
+from ecgclean.blind.running import middle, running_mean, running_median
 
 MUSCLE_FROM_HZ = 20.0  # above this, only QRS complexes and pacing spikes belong to the heart
 QUIETEST = 1e-10  # in a lead scaled to a power of one
@@ -18,6 +18,7 @@ LOWEST_RATE_HZ = 40.0
 TOO_SLOW = f"A rate under {LOWEST_RATE_HZ:g} Hz cannot hold an ECG's beats, so wander and wideband noise were left in."
 
 _OWN_DRIFT_HZ = 0.3  # the slow swell of a changing rhythm cannot be told from wander
+_PREDICTION_RATE = 15  # times the highest centre
 _BEAT_VARIATION = 0.04  # of the predicted power: a residual of this size says little about noise
 _SHORTEST_REACH_S = 0.25
 _REACH_CYCLES = 2.0
@@ -62,33 +63,34 @@ def normalised(x: Reals, fs: float, pad_s: float) -> tuple[Spectrum, Reals, Real
     x = x - offset
     scale = np.sqrt(np.einsum("ij,ij->i", x, x) / x.shape[1])[:, None]
     x *= 1 / np.where(scale > 0, scale, 1)
-    return Spectrum.of(x.astype(np.float32), fs, fast_length(x.shape[1] + pad_s * fs)), offset, scale
+    return Spectrum.of(x.astype(np.float32, order="C"), fs, fast_length(x.shape[1] + pad_s * fs)), offset, scale
 
 
-def measure(spectrum: Spectrum, scale: Reals, blank: Mask, frame_rate: float, highest_hz: float) -> Residual:
-    """Split `spectrum` and its predicted beats into the bands up to `highest_hz`. `blank` is (leads, samples)."""
+def measure(
+    spectrum: Spectrum, beats: Lookalikes, scale: Reals, blank: Mask, frame_rate: float, span_hz: tuple[float, float]
+) -> Residual:
+    """Split `spectrum` and its predicted beats into the bands centred in `span_hz`. `blank` is (leads, samples)."""
     frames = fast_length(frame_rate * spectrum.circle_s)
     frame_rate = frames / spectrum.circle_s
     edges = np.arange(max(1, int(spectrum.length_s * frame_rate))) * (blank.shape[1] / spectrum.length_s / frame_rate)
     blank = np.logical_or.reduceat(blank, edges.astype(np.intp), axis=1)
-    prediction = predict(spectrum, blank, 20 * highest_hz, 1 / frame_rate)
+    prediction = predict(spectrum, beats, blank, _PREDICTION_RATE * span_hz[1], 1 / frame_rate)
     noise_share, unknown, odd, odd_qrs, blank_frames = (
         close_circle(np.atleast_2d(values).astype(np.float32), frames)
         for values in (prediction.noise_share, prediction.unknown, prediction.odd, prediction.odd_qrs, blank)
     )
     expected = prediction.spectrum.above(_OWN_DRIFT_HZ, 4)
-    bands = tuple(
-        band for band in octave_bands(spectrum.size, spectrum.circle_s, frames) if band.centre_hz < highest_hz
-    )
+    every_band = octave_bands(spectrum.size, spectrum.circle_s, frames)
+    bands = tuple(band for band in every_band if span_hz[0] < band.centre_hz < span_hz[1])
     actual, predicted = ([band.take(source) for band in bands] for source in (spectrum, expected))
 
     rest = np.array([band.to_frames(power(x - p)) for band, x, p in zip(bands, actual, predicted, strict=True)])
-    beats = np.array([band.to_frames(power(p)) for band, p in zip(bands, predicted, strict=True)])
+    beat_level = np.array([band.to_frames(power(p)) for band, p in zip(bands, predicted, strict=True)])
     centres = np.array([band.centre_hz for band in bands], np.float32)[:, None, None]
     # Beats have next to nothing in the slowest bands, and little in the fastest: there, any frame tells something.
     trust = np.maximum(np.square(1 - unknown), np.where((centres < 0.5) | (centres > MUSCLE_FROM_HZ), 0.3, 1e-4))
     trust = (trust * (1 - blank_frames)).astype(np.float32)
-    level, trust = _level(rest / (1 + noise_share), beats, trust, centres, frame_rate)
+    level, trust = _level(rest / (1 + noise_share), beat_level, trust, centres, frame_rate)
 
     known = 1 - unknown.mean(axis=1, keepdims=True)
     beat_power, whole_power = (2 * power(s.bins).sum(axis=1, keepdims=True) for s in (expected, spectrum.above(0.7, 4)))
@@ -98,11 +100,11 @@ def measure(spectrum: Spectrum, scale: Reals, blank: Mask, frame_rate: float, hi
     yardstick = ecg_power * np.clip(true_power.mean() / true_power, 1 / _LEAD_SIZE_RANGE, _LEAD_SIZE_RANGE)
     return Residual(
         bands, frame_rate, actual, predicted, level, trust, ecg_power, yardstick.astype(np.float32),
-        noise_share, unknown, odd, odd_qrs, blank_frames, known > 0.1, prediction.beats,
+        noise_share, unknown, odd, odd_qrs, blank_frames, known > 0.1, beats,
     )  # fmt: skip
 
 
-def opens_at(level: Reals, threshold: Reals) -> Reals:
+def opens_at(level: Reals, threshold: Reals | float) -> Reals:
     """From 0 for a level well below the threshold, through a half at it, to 1 well above."""
     ratio = np.minimum(level / threshold, 1e3)
     cube = ratio * ratio * ratio
@@ -118,8 +120,7 @@ def _level(rest: Reals, beats: Reals, trust: Reals, centres: Reals, frame_rate: 
         total = running_mean(weights * rest, reach) + prior_weight * prior
         return total / (running_mean(weights, reach) + prior_weight) + QUIETEST
 
-    thinned = np.sort(rest[..., ::3])
-    typical = 1.4 * thinned[..., thinned.shape[-1] // 2, None] + QUIETEST
+    typical = 1.4 * middle(rest[..., ::3]) + QUIETEST
     weights = trust / np.square(1 + variation / typical)
     usual = mean(weights, 6 * reach, 0.0, 1e-2)
     level = mean(weights, reach, usual, _PRIOR_WEIGHT)

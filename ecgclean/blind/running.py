@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgclean import jit
 from ecgclean.blind.bands import Reals
@@ -23,27 +22,43 @@ def running_median(values: Reals, half: int) -> Reals:
     """Over `half` steps to each side, mirrored at the ends."""
     length = values.shape[-1]
     cycle = np.arange(-half, length + half) % max(1, 2 * length - 2)
-    mirrored = values[..., np.minimum(cycle, 2 * length - 2 - cycle)]
-    return np.sort(sliding_window_view(mirrored, 2 * half + 1, axis=-1))[..., half]
+    mirrored = values.take(np.minimum(cycle, 2 * length - 2 - cycle), axis=-1)
+    return np.sort(windows(mirrored, 2 * half + 1))[..., half]
+
+
+def middle(values: Reals, rank: float = 0.5) -> Reals:
+    """The median, or another quantile, as a last axis of length one. Sorting is far quicker than `np.median`."""
+    return np.sort(values)[..., int(rank * values.shape[-1]), None]
+
+
+def windows(values: Reals, length: int) -> Reals:
+    """A view with a new last axis that holds every run of `length` values."""
+    values = np.ascontiguousarray(values)
+    shape = (*values.shape[:-1], values.shape[-1] - length + 1, length)
+    return np.ndarray(shape, values.dtype, values, strides=(*values.strides, values.itemsize))
 
 
 @jit.vector_kernel
 def _smooth_both_ways(rows: Reals, steps: Reals, means: Reals) -> None:
-    length = rows.shape[1]
+    """A forward and a backward one-pole filter in one loop, since neither has to wait for the other."""
+    last = rows.shape[1] - 1
     for row in range(rows.shape[0]):
-        step = np.float64(steps[row])
-        keep = 1 - step
-        # The floor keeps a long silence from decaying into subnormal numbers, which are slow.
-        floor = 1e-20 * step
-        run_in = int(5 / step) + 1
-        mean = 0.0
-        for at in range(-run_in, 0):
-            mean = keep * mean + step * rows[row, at % length]
-        for at in range(length):
-            mean = keep * mean + (step * rows[row, at] + floor)
-            means[row, at] = mean
-        for at in range(run_in, -1, -1):
-            mean = keep * mean + step * means[row, at % length]
-        for at in range(length - 1, -1, -1):
-            mean = keep * mean + step * means[row, at]
-            means[row, at] = mean
+        values, result = rows[row], means[row]
+        keep = 1 - np.float64(steps[row])
+        gain = (1 - keep) / (1 + keep)
+        ahead, behind, faded = 0.0, 0.0, 1.0
+        at = 0
+        while at <= last and faded > 1e-3:
+            ahead += faded * values[last - at]
+            behind += faded * values[at]
+            faded *= keep
+            at += 1
+        ahead, behind = ahead / (1 - faded), behind / (1 - faded)
+        for at in range(last + 1):
+            result[at] = 0
+        for at in range(last + 1):
+            # The floor keeps a long silence from decaying into subnormal numbers, which are slow.
+            ahead = keep * ahead + (values[np.uint64(at)] + 1e-20)
+            result[np.uint64(at)] += gain * ahead
+            result[np.uint64(last - at)] += gain * keep * behind
+            behind = keep * behind + (values[np.uint64(last - at)] + 1e-20)

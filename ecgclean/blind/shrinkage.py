@@ -11,22 +11,24 @@ from ecgclean.blind.residual import MUSCLE_FROM_HZ, QUIETEST, Residual
 from ecgclean.blind.running import running_mean
 
 # The power that the heart may have beyond its prediction:
-_VARIATION = 0.02  # as a share of the predicted power at that moment,
+_VARIATION = 0.01  # as a share of the predicted power at that moment,
 _ANYWHERE_AT_1_HZ = 0.0016  # as a share of the ECG's power, anywhere,
 _ANYWHERE_KNEE_HZ = 8.0
 _ODD_WAVES = 0.5  # as a share of the band's mean, in an odd beat
-_ODD_QRS = 1.0
+_ODD_QRS = 0.7
 _UNPREDICTED = 0.05  # and where no beat was predicted.
 _QRS_FROM_HZ = 9.0
 
 # Beyond this many times the noise's power, a residual is taken for the heart's.
-_SURPRISE = 2.5
+_SURPRISE = 3.0
+_SURPRISE_FAST = 5.5
 _SURPRISE_UNKNOWN = 1.0
-_SURPRISE_UNKNOWN_FAST = 2.0
+_SURPRISE_UNKNOWN_FAST = 2.6
 _SURPRISE_CYCLES = 0.65
 _ENVELOPE_CYCLES = 0.4
-_PREDICTION_DOUBT = 1.5
+_PREDICTION_DOUBT = 2.0
 
+_FEWEST_TO_MIX = 3
 _INDEPENDENT_SHARE = 0.02  # of a lead's noise, assumed its own even if the lead is derived from others
 _MOST_REMOVED = 2.0  # times the noise measured in that lead
 
@@ -35,7 +37,7 @@ def estimate_noise(residual: Residual, noise: Reals, like: Spectrum) -> Spectrum
     """The noise itself, given the table of its power: the part of `residual.level` that is to go."""
     estimate = replace(like, bins=np.zeros_like(like.bins))
     for number, band in enumerate(residual.bands):
-        if (noise[number] > 1e-3 * residual.level[number]).any():
+        if (noise[number] > 0.01 * residual.level[number]).any():
             band.add(_band_noise(residual, number, noise[number]), estimate)
     return estimate
 
@@ -44,7 +46,7 @@ def _band_noise(residual: Residual, number: int, lead_noise: Reals) -> Complexes
     band = residual.bands[number]
     actual, predicted, level = residual.actual[number], residual.predicted[number], residual.level[number]
     anywhere = residual.ecg_power * (_ANYWHERE_AT_1_HZ / (1 + (band.centre_hz / _ANYWHERE_KNEE_HZ) ** 1.5))
-    if len(actual) == 1:
+    if len(actual) < _FEWEST_TO_MIX:
         return _wiener(residual, number, actual, predicted, level, lead_noise, anywhere)
 
     weights = np.sqrt(band.from_frames(residual.trust[number].mean(axis=0)) + 1e-3)
@@ -78,8 +80,9 @@ def _wiener(
 
     odd = _ODD_QRS * residual.odd_qrs if band.centre_hz > _QRS_FROM_HZ else _ODD_WAVES * residual.odd
     heart = np.maximum(level - noise, 0) + anywhere + (odd + _UNPREDICTED * unknown) * envelope.mean(axis=1)[:, None]
-    surprise = _SURPRISE_UNKNOWN_FAST if band.centre_hz > MUSCLE_FROM_HZ else _SURPRISE_UNKNOWN
-    ordinary = band.from_frames(level * (_SURPRISE + (surprise - _SURPRISE) * unknown))
+    fast = band.centre_hz > MUSCLE_FROM_HZ
+    if_known, if_unknown = (_SURPRISE_FAST, _SURPRISE_UNKNOWN_FAST) if fast else (_SURPRISE, _SURPRISE_UNKNOWN)
+    ordinary = band.from_frames(level * (if_known + (if_unknown - if_known) * unknown))
     total = band.from_frames(noise + heart) + believed * (_VARIATION * envelope + left_in)
     total += np.maximum(running_mean(power(rest), _SURPRISE_CYCLES * cycle) - ordinary, 0)
     return rest * (band.from_frames(noise) / (total + 1e-20))

@@ -10,17 +10,19 @@ import numpy as np
 
 from ecgclean.blind.bands import Reals
 from ecgclean.blind.blocks import Block, Mask, in_groups, subtract_noise, without_flats
+from ecgclean.blind.lookalikes import find_lookalikes
 from ecgclean.blind.noise_kinds import NoiseKinds, attribute
 from ecgclean.blind.residual import LOWEST_RATE_HZ, TOO_SLOW, Residual, measure, normalised
 from ecgclean.blind.shrinkage import estimate_noise
 from ecgclean.blind.wideband_findings import Findings
 from ecgclean.stage import LeadOutput, Params, StageInput
 
-_BLOCK_S = 90.0
+_BLOCK_S = 120.0
 _BLOCK_SAMPLES = 1 << 20  # of all leads together
 _MARGIN_S = 5.0
 _PAD_S = 4.0
 _FRAME_RATE_HZ = 19.2  # the bands above 10 Hz then fill whole numbers of values a frame
+_LOWEST_HZ = 0.7  # slower noise is wander
 _SHORTEST_S = 1.0
 _NEGLIGIBLE = 1e-6  # of the ECG's power
 
@@ -51,7 +53,7 @@ def _run_together(given: StageInput) -> list[LeadOutput]:
 def _noise(x: Reals, blank: Mask, fs: float) -> tuple[Reals, Residual, NoiseKinds, Reals]:
     """The noise, the measurements behind it, and each lead's scale in them."""
     spectrum, _, scale = normalised(x, fs, _PAD_S)
-    residual = measure(spectrum, scale, blank, _FRAME_RATE_HZ, np.inf)
+    residual = measure(spectrum, find_lookalikes(spectrum), scale, blank, _FRAME_RATE_HZ, (_LOWEST_HZ, np.inf))
     kinds = attribute(residual)
     total = kinds.white + kinds.muscle + kinds.motion
     noisy = total.max(axis=(0, 2))[:, None] > _NEGLIGIBLE * residual.ecg_power
