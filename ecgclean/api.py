@@ -36,12 +36,6 @@ def read(
 
     `fs` is the rate in Hz of a file that does not state it.
     """
-    _check_rate(fs)
-    for name, time in (("start", start), ("stop", stop)):
-        if time is not None and not (isinstance(time, Real) and 0 <= time < math.inf):
-            raise UsageError(f"{name} is {time!r}; it must be a time in seconds, 0 or more.")
-    if stop is not None and stop <= (start or 0):
-        raise UsageError(f"stop ({stop:g} s) is not after start ({start or 0:g} s). Give a later stop.")
     return io.read(os.fspath(path), fs=fs, start=start, stop=stop)
 
 
@@ -110,13 +104,9 @@ def write(
     return files
 
 
-def _check_rate(fs: float | None) -> None:
+def as_record(signal: Signal, fs: float | None) -> Record:
     if fs is not None and not (isinstance(fs, Real) and 0 < fs < math.inf):
         raise UsageError(f"fs is {fs!r}; it must be the sampling rate in Hz, above 0.")
-
-
-def as_record(signal: Signal, fs: float | None) -> Record:
-    _check_rate(fs)
     if isinstance(signal, str | os.PathLike):
         return io.read(os.fspath(signal), fs=fs)
     if isinstance(signal, Record):

@@ -120,7 +120,8 @@ def parameter_options() -> Decorator:
 def _parameter_option(uses: list[tuple[str, Param]]) -> Decorator:
     meanings: dict[str, list[str]] = {}
     for algo, param in uses:
-        default = "" if param.default is None else f" Default: {param.default}."
+        shown = ", ".join(param.default) if isinstance(param.default, list) else param.default
+        default = "" if shown is None else f" Default: {shown}."
         meanings.setdefault(param.help + default, []).append(algo)
     param = uses[0][1]
     placeholder = {int: ["N"], float: ["HZ" if param.name == "line" else "X"], list: ["NAME"], str: []}[param.kind]

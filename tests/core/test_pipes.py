@@ -1,0 +1,59 @@
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+COMMAND = [sys.executable, "-m", "ecgclean", "denoise", "-", "--fs", "500", "--algo", "nlms", "--line", "50", "-o", "-"]
+T = np.arange(4000) / 500
+SLOW = 0.5 * np.sin(2 * np.pi * 3 * T)
+NOISY = SLOW + 0.3 * np.sin(2 * np.pi * 50 * T + 1)
+
+
+def start():
+    return subprocess.Popen(COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def test_each_line_is_answered_before_the_next_and_pace_changes_nothing(call):
+    lines = [f"{value:.5f}\n" for value in NOISY[:300]]
+    answers = []
+    with start() as process:
+        for line in lines:
+            process.stdin.write(line)
+            process.stdin.flush()
+            answers.append(float(process.stdout.readline()))
+        process.stdin.close()
+        assert process.wait() == 0
+    at_once = call(*COMMAND[3:], input="".join(lines)).stdout
+    np.testing.assert_allclose(answers, np.loadtxt(io.StringIO(at_once)), atol=1e-9)
+
+
+def test_a_closed_pipe_ends_it_quietly():
+    process = start()
+    process.stdout.close()
+    process.stdout = None
+    _, errors = process.communicate("0.1\n0.2\n" * 1000)
+    assert (process.returncode, errors) == (0, "")
+
+
+@pytest.mark.parametrize("algo", ["lms", "nlms", "vss-lms", "grad-lms", "rls", "ekrls"])
+def test_live_filters_cancel_mains_and_keep_time_and_gaps(call, algo):
+    rows = [f"{t:.3f},{'' if n == 99 else f'{x:.5f}'}" for n, (t, x) in enumerate(zip(T, NOISY, strict=True))]
+    text = "\n".join(["time,ecg", *rows])
+    header, *answers = call("denoise", "-", "--fs", 500, "--algo", algo, "--line", 50, input=text).stdout.splitlines()
+    assert header == "time,ecg"
+    assert [row.split(",")[0] for row in answers] == [row.split(",")[0] for row in rows]
+    assert answers[99] == "0.198,"
+    assert np.std([float(row.split(",")[1]) for row in answers[-1000:]] - SLOW[-1000:]) < 0.03
+
+
+def test_a_stage_that_looks_ahead_reads_to_the_end_first(call):
+    result = call("denoise", "-", "--fs", 500, "--algo", "mains", input="\n".join(f"{x:.5f}" for x in NOISY))
+    assert "to its end first" in result.stderr
+    cleaned = [float(row.split(",")[-1]) for row in result.stdout.splitlines()[-len(T) :]]
+    assert np.std(cleaned - SLOW) < 0.01
+
+
+def test_a_broken_row_is_named(call):
+    assert "Line 3" in call(*COMMAND[3:], input="0.1\n0.2\noops\n0.3\n", status=1).stderr
