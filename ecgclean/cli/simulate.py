@@ -96,6 +96,7 @@ def command(spec: str | None, **options: Any) -> None:
 def _check_call(spec: str | None, options: Mapping[str, Any]) -> None:
     if options["output"] == "-":
         raise UsageError("simulate writes several files, so it cannot write to standard output. Give -o a file name.")
+    misplaced: tuple[str, ...]
     if spec is None:
         misplaced, reason = ("channels", "start", "stop"), "needs an INPUT. Name one, or use --leads and --duration"
     else:

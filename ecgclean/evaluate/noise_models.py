@@ -66,7 +66,7 @@ def mains(fs: float, dice: Dice, nominal_hz: float) -> Stream:
         drifted = sum(np.sin(speed * t + phase) / speed for speed, phase in drifts)
         angle = 2 * np.pi * ((centre_hz * t + _MAINS_DRIFT * nominal_hz * drifted) % 1)
         swell = 1 + _MAINS_SWELL * sum(np.sin(speed * t + phase) for speed, phase in swells)
-        yield swell * sum(size * np.cos(order * angle + phase) for order, size, phase in harmonics)
+        yield swell * np.sum([size * np.cos(order * angle + phase) for order, size, phase in harmonics], axis=0)
 
 
 def wander(fs: float, dice: Dice) -> Stream:

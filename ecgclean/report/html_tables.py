@@ -109,11 +109,12 @@ def stage_tables(report: Entry, channels: Sequence[Entry]) -> list[Table]:
 
 def source_table(record: Record, described: Entry) -> Table:
     channels = [f"{one.name} ({one.units + ', ' if one.units else ''}{one.fs:g} Hz)" for one in record.channels]
-    rows = [["Path", described.get("path")], ["SHA-256", described.get("sha256")], ["Channels", ", ".join(channels)]]
+    rows = [[label, described[key]] for label, key in (("Path", "path"), ("SHA-256", "sha256")) if described.get(key)]
+    rows.append(["Channels", ", ".join(channels)])
     # What stands above a table or in an EDF header often names the patient.
     comments = record.comments if record.format == "wfdb" else ()
     rows += [["Comment", comment] for comment in comments[:_MOST_ROWS]]
-    return Table("Input", ("Item", "Value"), [row for row in rows if row[1]], text_columns=2)
+    return Table("Input", ("Item", "Value"), rows, text_columns=2)
 
 
 def _mains(line: Entry, pattern: str) -> str:

@@ -12,6 +12,7 @@ from ecgclean.report.html import page
 from ecgclean.report.plots.canvas import house_style
 from ecgclean.report.plots.denoise_sheet import denoise_sheet
 from ecgclean.report.plots.line_sheet import line_sheet
+from ecgclean.report.plots.ranking_sheet import compare_sheet, sweep_sheet
 from ecgclean.report.plots.render import save, sheet_figure
 from ecgclean.report.plots.sheet import Sheet
 
@@ -34,14 +35,10 @@ def draw_lines(
 
 
 def draw_sweep(ranking: Ranking, plot: Path | None, html: Path | None, staging: Staging) -> None:
-    from ecgclean.report.plots.ranking_sheet import sweep_sheet
-
     _write(sweep_sheet(ranking), plot, html, staging)
 
 
 def draw_compare(ranking: Ranking, plot: Path | None, html: Path | None, staging: Staging) -> None:
-    from ecgclean.report.plots.ranking_sheet import compare_sheet
-
     _write(compare_sheet(ranking), plot, html, staging)
 
 

@@ -19,8 +19,20 @@ from ecgclean.report.plots.sheet import printable
 
 BEFORE, AFTER, REMOVED, TRUTH = "#a3a9b1", "#0b5cad", "#d9730d", "#1a1a1a"
 UNUSABLE, INK, FAINT_INK, WARNING_INK = "#d1242f", "#1f2328", "#59636e", "#9a4d00"
-# Okabe and Ito's colours, which stay apart in colour blindness, with a violet and a brown for their yellow and black.
-SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#7f5539")
+# Okabe and Ito's colours, which stay apart in colour blindness, less their yellow and black; then some more.
+SERIES = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#6a3d9a",
+    "#7f5539",
+    "#9a9a00",
+    "#e7298a",
+    "#4d4d4d",
+)
 
 COLOUR_BAR_ROOM = 0.66
 
@@ -114,7 +126,7 @@ class Area:
         """In the margin that `right=COLOUR_BAR_ROOM` leaves."""
         box = self._box(self.width - _RIGHT - COLOUR_BAR_ROOM + 0.08, _BOTTOM, 0.1, self.height - _TOP - _BOTTOM)
         bar = self.figure.colorbar(colours, self.figure.add_axes(box), label=label, extend=extend)
-        bar.outline.set_visible(False)  # type: ignore[operator]
+        bar.outline.set_visible(False)
         bar.ax.tick_params(length=2, pad=1.5)
 
     def say(self, message: str) -> None:

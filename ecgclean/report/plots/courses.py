@@ -33,6 +33,7 @@ def course_panel(
     *,
     span: tuple[float, float] | None = None,
     least_range: float = 0.0,
+    from_zero: bool = False,
     log_time: bool = False,
     colours: Sequence[str] = canvas.SERIES,
 ) -> Panel:
@@ -54,6 +55,8 @@ def course_panel(
             )  # fmt: skip
         if limits[1] - limits[0] < least_range:
             axes.set_ylim(sum(limits) / 2 - least_range / 2, sum(limits) / 2 + least_range / 2)
+        if from_zero and limits[0] >= 0 and limits[1] > 0:
+            axes.set_ylim(0, 1.1 * limits[1])
         if span:
             axes.set_xlim(first / unit, last / unit)
         if log_time and 0 < first < last:

@@ -112,13 +112,17 @@ def _lead_panels(lead: Cleaned, window: Span, entry: Mapping[str, Any], traces: 
                 span=lead.whole,
             )
         elif key == "step":
-            yield course_panel(f"{name}: step size", "Step size μ (no unit)", courses, span=lead.whole)
+            yield course_panel(f"{name}: step size", "Step size μ (no unit)", courses, span=lead.whole, from_zero=True)
         else:
             what = key.removesuffix("_rms").removesuffix("_hz").replace("_", " ")
             units = "Hz" if key.endswith("_hz") else lead.units if key.endswith(("_rms", "amplitude")) else None
             quantity = f"{what.capitalize()} RMS" if key.endswith("_rms") else what.capitalize()
             yield course_panel(
-                f"{name}: {what} over time", canvas.with_units(quantity, units), courses, span=lead.whole
+                f"{name}: {what} over time",
+                canvas.with_units(quantity, units),
+                courses,
+                span=lead.whole,
+                from_zero=units != "Hz",
             )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
@@ -24,7 +25,7 @@ Cells = Mapping[tuple[Any, Any], Row]
 
 _MOST_BARS = 20
 _LETTER_IN = 0.068
-_COLOURED_SHARE = 90  # percent of the cells; a few settings near divergence would otherwise take the whole scale
+_COLOURED_SHARE = 75  # percent of the cells; a few settings near divergence would otherwise take the whole scale
 _REFERENCES = {"recorded": (canvas.SERIES[4], "with a noise reference"), "blind": (canvas.AFTER, "blind")}
 _FAILED = "#e6e9ed"
 
@@ -36,10 +37,14 @@ class Score:
     key: str
     label: str
     higher_is_better: bool
+    pattern: str
 
     @property
     def direction(self) -> str:
         return f"{'Higher' if self.higher_is_better else 'Lower'} is better."
+
+    def text(self, value: float) -> str:
+        return "n/a" if math.isnan(value) else f"{value:{self.pattern}}"
 
     def of(self, row: Row) -> float:
         value = row["metrics"].get(self.key)
@@ -57,7 +62,7 @@ def bars_panel(title: str, rows: Sequence[Row], score: Score) -> Panel:
         axes = area.axes(left=max(0, _LETTER_IN * max(map(len, labels)) - 0.5))
         axes.barh(range(len(rows)), lengths, 0.68, color=[_REFERENCES[row["reference"]][0] for row in rows])
         for place, (row, value, length) in enumerate(zip(rows, values, lengths, strict=True)):
-            note = row["status"] if row["status"] != "ok" else _figure(value) + ", distorts" * bool(row["distorted"])
+            note = row["status"] if row["status"] != "ok" else score.text(value) + ", distorts" * bool(row["distorted"])
             colour = canvas.UNUSABLE if row["status"] != "ok" or row["distorted"] else canvas.INK
             axes.annotate(
                 note, (max(length, 0), place), (3, 0), textcoords="offset points", va="center", fontsize=8, color=colour
@@ -77,28 +82,24 @@ def bars_panel(title: str, rows: Sequence[Row], score: Score) -> Panel:
 
 
 def profile_panel(title: str, cells: Mapping[Any, Row], name: str, score: Score) -> Panel:
-    """The score at each value of one numeric parameter. `cells` begins with the best."""
+    """The score at each value of one parameter, evenly spaced whatever the values. `cells` begins with the best."""
     settings = sorted(cells)
     values = np.array([score.of(cells[setting]) for setting in settings])
-    failed = [setting for setting in settings if cells[setting]["status"] != "ok"]
-    best = next(iter(cells))
+    failed = [place for place, setting in enumerate(settings) if cells[setting]["status"] != "ok"]
+    best = settings.index(next(iter(cells)))
 
     def draw(area: Area) -> None:
         axes = area.axes()
-        axes.plot(settings, values, color=canvas.AFTER, marker="o" if len(settings) <= 60 else "", markersize=3)
-        if math.isfinite(top := score.of(cells[best])):
-            axes.plot(best, top, "*", color=canvas.REMOVED, markersize=11, label="best")
+        axes.plot(values, color=canvas.AFTER, marker="o" if len(settings) <= 60 else "", markersize=3)
+        axes.plot(best, values[best], "*", color=canvas.REMOVED, markersize=10, label="best")
         if failed:
             axes.plot(
                 failed, [0.03] * len(failed), "x", color=canvas.UNUSABLE, markersize=5,
                 label=_failure(list(cells.values())), transform=axes.get_xaxis_transform(),
             )  # fmt: skip
-        axes.margins(0.04, 0.08)
-        if settings[0] > 0 and settings[-1] > 30 * settings[0]:
-            canvas.log_scale(axes, "x")
-        elif all(isinstance(setting, int) for setting in settings):
-            axes.locator_params("x", integer=True)
-        axes.set(xlabel=name, ylabel=score.label)
+        axes.margins(y=0.08)
+        _label_columns(axes, settings)
+        axes.set(xlim=(-0.5, len(settings) - 0.5), xlabel=name, ylabel=score.label)
         axes.grid(True)
         canvas.legend(axes)
 
@@ -122,7 +123,7 @@ def heat_map_panel(
     def draw(area: Area) -> None:
         longest = max(len(_tick(value)) for value in rows)
         axes = area.axes(left=max(0, _LETTER_IN * longest - (0.35 if names[1] else 0.55)), right=canvas.COLOUR_BAR_ROOM)
-        width, height = axes.get_window_extent().size / area.figure.dpi
+        width, height = np.divide(axes.get_window_extent().size, area.figure.dpi)
         axes.imshow(np.where(failed[..., None] == 1, (0.9, 0.91, 0.93, 1), 0), aspect="auto", interpolation="none")
         image = axes.imshow(grid, colours, scale, aspect="auto", interpolation="none")
         handles = []
@@ -135,17 +136,17 @@ def heat_map_panel(
                 )
             cross = Line2D([], [], linestyle="", marker="x", color=canvas.UNUSABLE, label=label)
             handles.append(cross if size > 1.5 else Patch(color=_FAILED, label=label))
-        if width / len(columns) > 0.4 and height / len(rows) > 0.17:
+        longest = max(len(score.text(value)) for value in grid.flat)
+        if width / len(columns) > _LETTER_IN * longest + 0.04 and height / len(rows) > 0.17:
             for y, x in np.argwhere(np.isfinite(grid)).tolist():
                 ink = "black" if np.dot(colours(scale(grid[y, x]))[:3], (0.3, 0.59, 0.11)) > 0.5 else "white"
-                axes.text(x, y, _figure(grid[y, x]), ha="center", va="center", fontsize=7.5, color=ink)
+                axes.text(x, y, score.text(grid[y, x]), ha="center", va="center", fontsize=7.5, color=ink)
         if mark_best and np.isfinite(grid).any():
             column, row = next(iter(cells))
             x, y = across[column] + np.array([-1, 1, 1, -1, -1]) / 2, down[row] + np.array([-1, -1, 1, 1, -1]) / 2
             axes.plot(x, y, color=canvas.REMOVED, linewidth=2, clip_on=False, zorder=4)
             handles.append(Patch(facecolor="none", edgecolor=canvas.REMOVED, linewidth=1.5, label="best"))
-        widest = _LETTER_IN * max(len(_tick(value)) for value in columns) + 0.15
-        _label_cells(axes.xaxis, columns, width / widest)
+        _label_columns(axes, columns)
         _label_cells(axes.yaxis, rows, height / 0.17)
         axes.set(xlim=(-0.5, len(columns) - 0.5), ylim=(len(rows) - 0.5, -0.5), xlabel=names[0], ylabel=names[1])
         if np.isfinite(grid).any():
@@ -173,6 +174,11 @@ def _failure(rows: Sequence[Row]) -> str:
     return " or ".join(sorted({row["status"] for row in rows} - {"ok"}))
 
 
+def _label_columns(axes: Axes, values: Sequence[Any]) -> None:
+    widest = _LETTER_IN * max(len(_tick(value)) for value in values) + 0.12
+    _label_cells(axes.xaxis, values, axes.get_window_extent().width / axes.figure.dpi / widest)
+
+
 def _label_cells(axis: Axis, values: Sequence[Any], room: float) -> None:
     places = range(0, len(values), math.ceil(len(values) / max(1, room)))
     axis.set_ticks(places, [_tick(values[place]) for place in places])
@@ -183,9 +189,3 @@ def _tick(value: Any) -> str:
         return printable(str(value), 20)
     # Near 1, as forgetting factors are, three digits would make neighbours alike.
     return f"{value:.7g}" if 0.99 < value < 1 else f"{value:.4g}" if value >= 1 else f"{value:.3g}"
-
-
-def _figure(value: float) -> str:
-    if math.isnan(value):
-        return "n/a"
-    return f"{value:z.1f}" if 1 <= abs(value) < 1000 else f"{value:z.2g}"

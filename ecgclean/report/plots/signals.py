@@ -199,8 +199,8 @@ def overview_panel(leads: Sequence[Cleaned], window: Span, caption: str = "") ->
             name_row(axes, lead.name, lead.units)
             shades += shade(axes, lead.unusable, (first, last), unit)
         marks = rows[0].plot(
-            np.divide(shown(window, area), unit), (1, 1), color=canvas.REMOVED, linewidth=3, label="in detail",
-            transform=rows[0].get_xaxis_transform(), clip_on=False,
+            np.divide(shown(window, area), unit), (1, 1), color=canvas.REMOVED, linewidth=3, marker="s", markersize=2,
+            label="in detail", transform=rows[0].get_xaxis_transform(), clip_on=False,
         )  # fmt: skip
         rows[-1].set_xlabel(label)
         canvas.legend(rows[0], handles=[*bands, *marks, *shades[:1]])

@@ -69,9 +69,10 @@ def spectrogram_panel(title: str, leads: Sequence[tuple[str, Lead]], units: str 
         rows = area.rows(len(found), gap=0.14, right=canvas.COLOUR_BAR_ROOM)
         for axes, (name, (times, frequencies, _)), picture in zip(rows, found, pictures, strict=True):
             half = (times[-1] - times[0]) / (len(times) - 1) / 2
+            band = frequencies[[0, -1]] + frequencies[1] / 2
             image = axes.imshow(
                 picture, "magma", origin="lower", aspect="auto", interpolation="none",
-                extent=((times[0] - half) / unit, (times[-1] + half) / unit, *(frequencies[[0, -1]] + frequencies[1] / 2)),
+                extent=((times[0] - half) / unit, (times[-1] + half) / unit, *band),
                 vmin=max(low, high - _SPECTROGRAM_RANGE_DB), vmax=high,
             )  # fmt: skip
             axes.set(xlim=(first.start_s / unit, (first.start_s + first.duration_s) / unit), ylim=(0, frequencies[-1]))

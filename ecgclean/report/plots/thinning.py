@@ -64,7 +64,7 @@ def first_stretch(leads: Sequence[Lead], seconds: float) -> list[tuple[FloatArra
 
 def spectrum(lead: Lead, segment_s: float = 4.0) -> tuple[FloatArray, FloatArray] | None:
     """Welch's estimate, in units²/Hz, from evenly spread segments. None if no segment is free of gaps."""
-    length = _segment_length(lead, segment_s, share=1)
+    length = _segment_length(lead, segment_s, share=3)
     while length >= _SHORTEST_SEGMENT:
         _, frequencies, power = _periodograms(lead, length, _SPECTRUM_SEGMENTS, overlap=2)
         whole = np.isfinite(power[:, 0])
@@ -76,7 +76,7 @@ def spectrum(lead: Lead, segment_s: float = 4.0) -> tuple[FloatArray, FloatArray
 
 def spectrogram(lead: Lead, segment_s: float = 1.0) -> tuple[FloatArray, FloatArray, FloatArray] | None:
     """Times, frequencies and (times, frequencies) power in units²/Hz, with NaN for a segment that holds a gap."""
-    length = _segment_length(lead, segment_s, share=6)
+    length = _segment_length(lead, segment_s, share=12)
     return _periodograms(lead, length, _SPECTROGRAM_COLUMNS, overlap=8) if length >= _SHORTEST_SEGMENT else None
 
 
@@ -113,4 +113,4 @@ def _periodograms(lead: Lead, length: int, most: int, overlap: int) -> tuple[Flo
     power = abs(np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * taper)) ** 2
     power[:, 1:-1] *= 2
     times = lead.start_s + (starts + length / 2) / lead.fs
-    return times, np.fft.rfftfreq(length, 1 / lead.fs), power / (lead.fs * (taper @ taper))
+    return times, np.linspace(0, lead.fs / 2, power.shape[1]), power / (lead.fs * (taper @ taper))
