@@ -60,16 +60,12 @@ def example_panels(example: Example, colours: Mapping[str, str], starts_row: boo
     beat = replace(beat_panel(best, window), title=f"A beat after {printable(labels[0], 30)}")
     leads = [(printable(label, 34), best.lead(example.outputs[label])) for label in labels[:_MOST_SPECTRA]]
     spectra = [Curve("input", best.lead(example.noisy), canvas.BEFORE, 1.3)]
-    spectra += [
-        Curve(label, lead, colour, 0.8)
-        for (label, lead), colour in zip(leads, map(colours.__getitem__, labels), strict=False)
-    ]
+    spectra += [Curve(*named, colours[label], 0.8) for named, label in zip(leads, labels, strict=False)]
     if example.truth is not None:
         spectra.append(Curve("truth", Lead(example.truth, example.fs), canvas.TRUTH, 0.5, in_full=False))
-    outputs = Panel(
-        "Input and outputs", _outputs(example, best, {label: colours[label] for label in labels}, window), f"{where}. The outputs share one scale.",
-        signals.rows_height(len(labels) + 1), wide=True,
-    )  # fmt: skip
+    draw = _outputs(example, best, {label: colours[label] for label in labels}, window)
+    height = signals.rows_height(len(labels) + 1)
+    outputs = Panel("Input and outputs", draw, f"{where}. The outputs share one scale.", height, wide=True)
     yield from (beat, outputs) if starts_row else (outputs, beat)
     yield spectrum_panel("Spectra of the best", spectra, example.units)
     yield spectrogram_panel("Spectrograms of the best", [("input", best.lead(example.noisy)), *leads], example.units)
