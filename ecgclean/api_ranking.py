@@ -9,9 +9,10 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from ecgclean.api import _GIVEN_REFERENCE, ChannelChoice, Signal, _beside, _is_named, as_record, channel_list
+from ecgclean.api import ChannelChoice, Signal, _beside, _is_named, as_record, channel_list
 from ecgclean.config import Config, load_config
 from ecgclean.errors import UsageError
+from ecgclean.evaluate.candidates import GIVEN_REFERENCE
 from ecgclean.evaluate.cases import Opened, Source
 from ecgclean.evaluate.compare import Comparison, noise_groups
 from ecgclean.evaluate.contest import Contest, Rules
@@ -46,8 +47,8 @@ def sweep(
     algorithms, their parameters, `channels`, `add_noise`, `seed` and `rank_by` count.
     """
     settings = load_config(Path(config), SWEEP_OPTIONS) if config else Config()
-    given = {"channels": channels, "add_noise": add_noise, "seed": seed, "rank_by": rank_by}
-    options = settings.options | {name: value for name, value in given.items() if value is not None}
+    given: dict[str, Any] = {"channels": channels, "add_noise": add_noise, "seed": seed, "rank_by": rank_by}
+    options: dict[str, Any] = settings.options | {name: value for name, value in given.items() if value is not None}
     if channels is None and isinstance(options.get("channels"), str):
         options["channels"] = [name.strip() for name in options["channels"].split(",")]
     noises = _noises(options.get("add_noise"))
@@ -93,9 +94,7 @@ def _noises(given: object) -> list[NoiseSpec]:
 
 def _flags(params: dict[str, Any], reference: object) -> dict[str, Any]:
     flags = {name.removesuffix("_"): value for name, value in params.items() if value is not None}
-    return (
-        flags if reference is None else flags | {"reference": reference if _is_named(reference) else _GIVEN_REFERENCE}
-    )
+    return flags if reference is None else flags | {"reference": reference if _is_named(reference) else GIVEN_REFERENCE}
 
 
 def _rules(
@@ -128,7 +127,7 @@ def _sources(signal: Any, fs: float | None, reference: Any, truth: Any) -> list[
         record = as_record(one, fs)
         rate = record.channels[0].fs
         is_loaded = reference is not None and not _is_named(reference)
-        references = References(record, fs, {_GIVEN_REFERENCE: _beside(record, reference, rate)} if is_loaded else {})
+        references = References(record, fs, {GIVEN_REFERENCE: _beside(record, reference, rate)} if is_loaded else {})
         facts = {"path": os.fspath(one)} if isinstance(one, str | os.PathLike) else {}
         return Opened(record, references, None if its_truth is None else _beside(record, its_truth, rate), facts)
 

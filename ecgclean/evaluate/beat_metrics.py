@@ -58,16 +58,18 @@ def beat_change(noisy: list[FloatArray], cleaned: list[FloatArray], fs: float, l
     if len(after) < _FEWEST_BEATS:
         return unknown
     nuisance = _nuisance_basis(fs, tuple(line_hz))
-    before, after = (each - (each @ nuisance) @ nuisance.T for each in (before, after))
-    removed = before - after
-    average_before, average_removed = before.mean(axis=0), removed.mean(axis=0)
-    average_after = average_before - average_removed
-    size, power = _qrs_size(average_before, fs), np.mean(average_before**2)
-    qrs = _part(_QRS, fs)
-    if not size > 0 or np.mean(average_after[qrs] ** 2) < _LEAST_LIKENESS * np.mean(after[:, qrs] ** 2):
+    qrs, count = _part(_QRS, fs), len(after)
+    removed = np.subtract(before, after, out=before)
+    removed -= (removed @ nuisance) @ nuisance.T
+    complexes = after[:, qrs] - (after @ nuisance) @ nuisance[qrs].T
+    average_removed, average_after = removed.sum(axis=0) / count, after.sum(axis=0) / count
+    average_after -= nuisance @ (average_after @ nuisance)
+    average_before = average_after + average_removed
+    size, power = _qrs_size(average_before, fs), _mean_square(average_before)
+    if not size > 0 or _mean_square(average_after[qrs]) < _LEAST_LIKENESS * _mean_square(complexes):
         return unknown
-    locked = np.mean(average_removed**2)
-    chance = (np.mean(removed**2) - locked) / (len(removed) - 1)
+    locked = _mean_square(average_removed)
+    chance = (_mean_square(removed) - locked) / (count - 1)
     return {
         "qrs_change_pct": float(100 * (_qrs_size(average_after, fs) / size - 1)),
         "shape_change_pct": 100 * math.sqrt(max(0, locked - chance) / power)
@@ -113,6 +115,8 @@ def _same_side(signal: FloatArray, peaks: NDArray[np.int64], fs: float) -> NDArr
 
 def _cut(excerpts: list[FloatArray], beats: list[NDArray[np.int64]], fs: float) -> FloatArray:
     parts = [windows(part, _width(fs))[at] for part, at in zip(excerpts, beats, strict=True) if len(at)]
+    if len(parts) == 1:
+        return parts[0]
     return np.concatenate(parts) if parts else np.zeros((0, _width(fs)))
 
 
@@ -127,3 +131,7 @@ def _part(seconds: tuple[float, float], fs: float) -> slice:
 
 def _qrs_size(beats: FloatArray, fs: float) -> Any:
     return np.ptp(beats[..., _part(_QRS, fs)], axis=-1)
+
+
+def _mean_square(values: FloatArray) -> float:
+    return float(np.vdot(values, values)) / values.size

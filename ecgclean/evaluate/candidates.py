@@ -11,6 +11,8 @@ from ecgclean.steps import MAINS_REFERENCE, Step
 
 # Stands for the references that come with added noise.
 ADDED_REFERENCE = "added"
+# Stands for a reference that was handed over as an array or a record.
+GIVEN_REFERENCE = "(given in Python)"
 
 _MAINS_ONLY = ("grad-lms",)
 
@@ -30,10 +32,10 @@ class Candidate:
         return any(step.recorded_references for step in self.steps)
 
     def as_config(self) -> str:
-        """TOML for `denoise`, where the references of added noise do not exist."""
+        """TOML for `denoise`, where references that were made or handed over in memory do not exist."""
         steps = [
             Step(step.algo, step.params | {"reference": None})
-            if step.recorded_references == [ADDED_REFERENCE]
+            if step.recorded_references in ([ADDED_REFERENCE], [GIVEN_REFERENCE])
             else step
             for step in self.steps
         ]

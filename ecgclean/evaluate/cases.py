@@ -55,10 +55,10 @@ class Case:
         return self.channels[0].fs
 
     def references(self, step: Step, lead: int) -> list[Samples]:
-        """A name that is also an added noise's stands for that noise's reference, and any other for all of them."""
+        """A name like `em` or `ref_em` stands for that noise's reference, and any other for all of them."""
         if not uses_added(step, self.noises):
             return self.recorded[tuple(step.recorded_references)]
-        names = {PurePath(name.split(":")[0]).stem.casefold() for name in step.recorded_references}
+        names = {PurePath(name.split(":")[0]).stem.casefold().removeprefix("ref_") for name in step.recorded_references}
         named = [
             each for noise, each in zip(self.noises, self.added[lead], strict=True) if noise.name.casefold() in names
         ]

@@ -20,7 +20,9 @@ def values_of(param: Param, given: object, label: str) -> list[Any]:
     """The checked values, each once, in the order given. `label` names the flag or key in messages."""
     if param.kind is list:
         return [param.parse(given, label)]
-    is_several = isinstance(given, Iterable) and not isinstance(given, str | dict) and getattr(given, "ndim", 1)
+    is_several = (
+        isinstance(given, Iterable) and not isinstance(given, str | dict) and getattr(given, "shape", None) != ()
+    )
     items = list(islice(given, MOST_SETTINGS + 1)) if is_several else [given]  # type: ignore[call-overload]
     values: list[object] = []
     for item in items:
@@ -69,7 +71,11 @@ def _range(param: Param, text: str, label: str) -> list[float]:
         raise malformed("but a log range must start above 0")
     shares = [n / (count - 1) for n in range(count)]
     if counted[1] == "log":
-        values = [start ** (1 - share) * stop**share for share in shares]
+        # As few digits as keep each value within a twentieth of its distance from the next.
+        spacing = (math.log(stop) - math.log(start)) / (count - 1)
+        digits = max(3, 2 - math.floor(math.log10(spacing or 1)))
+        inner = (float(f"{start ** (1 - share) * stop**share:.{digits}g}") for share in shares[1:-1])
+        values = [start, *inner, stop]
     else:
         values = [start + (stop - start) * share for share in shares]
     return [round(value) if param.kind is int else _tidy(value) for value in values]

@@ -56,7 +56,7 @@ class Scorer:
         for start, stop in spans(len(cleaned)):
             before, after = _where_present(self._noisy[start:stop], cleaned[start:stop])
             change = before - after
-            kept, removed, count = kept + after @ after, removed + change @ change, count + len(after)
+            kept, removed, count = kept + float(after @ after), removed + float(change @ change), count + len(after)
         return {
             "kept_to_removed_db": _decibels(kept, removed),
             "output_mean_square": _ratio(kept, count),

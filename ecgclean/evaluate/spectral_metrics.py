@@ -71,8 +71,13 @@ class SpectralChange:
         if self._usable is None:
             return metrics
         after, after_means = self._transform(cleaned)
-        after_power, removed_power = _power(after), _power(self._before - after)
-        removed_power[0] = removed_power[0] / 2 + np.var(self._before_means - after_means)
+        after_power = _power(after)
+        removed = np.subtract(self._before, after, out=after)
+        # The segments' means differ by slow wander. Through a Hann taper, a constant reaches the first two bins.
+        levels = self._before_means - after_means
+        removed[:, :2] += np.outer(levels - levels.mean(), self._taper.sum() * np.array([1, -0.5]))
+        removed_power = _power(removed)
+        removed_power[0] /= 2
         band_power = np.bincount(self._bands, removed_power, len(BANDS_HZ))
         metrics["removed_rms_by_band"] = dict(zip(BANDS_HZ, np.sqrt(band_power).tolist(), strict=True))
 

@@ -101,7 +101,7 @@ class Sweep:
         """The grid's points, and what was wrong with those whose values contradict each other."""
         candidates, skipped = [], []
         for point in product(*(axis.values for axis in self._axes)):
-            flags, shared = {}, {}
+            flags, shared = dict[str, Any](), dict[str, Any]()
             stages = [(algo, dict[str, Any]()) for algo, _ in self._stages]
             for axis, value in zip(self._axes, point, strict=True):
                 (stages[axis.stage][1] if axis.stage is not None else flags if axis.flagged else shared)[axis.name] = (

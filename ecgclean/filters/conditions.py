@@ -9,7 +9,7 @@ from dataclasses import dataclass
 # Follows the usual drift of mains, and changes a QRS complex by about 1%.
 NOTCH_WIDTH_HZ = 1.0
 
-_COSINE_POWER = 0.5
+COSINE_POWER = 0.5
 # A recorded reference reaches the lead by a short path that changes slowly.
 _PATH_S = 0.02
 _PATH_TAPS = (4, 32)
@@ -38,7 +38,7 @@ class Conditions:
     @property
     def power(self) -> float:
         """tr R for one tap. A silent reference moves no weight, so any value suits it."""
-        return _COSINE_POWER * len(self.mains_hz) + self.recorded_power or 1.0
+        return COSINE_POWER * len(self.mains_hz) + self.recorded_power or 1.0
 
     def stability_bound(self, taps: int) -> float:
         """The practical bound on the LMS step, 2 / (3 tr R)."""

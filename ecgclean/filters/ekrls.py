@@ -35,9 +35,9 @@ DICTIONARY = Param("dictionary", int, f"Most Gaussian kernels kept. Default: {_D
 
 _GAUSSIAN_TAPS = 3
 _GAUSSIAN_DELTA = 0.1
-_WIDTH_PER_RMS = 1.0
+_WIDTH_PER_RMS = 1.25
 # A live stream starts the dictionary afresh once its kernels prove this many times too wide or too narrow.
-_WIDTH_TOLERANCE = 2.0
+_WIDTH_TOLERANCE = 1.5
 
 
 class EKRLS(rls.RLS):

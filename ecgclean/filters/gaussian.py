@@ -16,10 +16,12 @@ from ecgclean.lazy import np
 if TYPE_CHECKING:
     from ecgclean.samples import FloatArray
 
-# Shares of a regressor's feature that the dictionary fails to span: enough to join it, and to displace an entry.
+# Shares of a regressor's feature that the dictionary fails to span: enough to take a free place or a stale entry's,
+# and enough to displace one that is in use.
 _NOVEL = 0.01
 _DISPLACING = 0.3
-_USE_KEPT = 0.9999
+_USE_KEPT = 0.999
+_STALE = 0.01  # of the mean use
 # Seldom visited regions forget back to this many times the prior variance, and no further.
 _CEILING = 4.0
 
@@ -74,8 +76,12 @@ def _kernel_track(
             errors[n] = probe
             continue
         novelty = _project(x, centres, count, exponent, factor, use, features)
-        if count == size and novelty > _DISPLACING:
-            _remove_least_used(centres, use, factor, w, p, features)
+        least, mean_use = 0, 0.0
+        for i in range(count):
+            least = i if use[i] < use[least] else least
+            mean_use += use[i] / count
+        if count == size and novelty > (_NOVEL if use[least] < _STALE * mean_use else _DISPLACING):
+            _remove(least, centres, use, factor, w, p, features)
             count -= 1
             novelty += features[count] ** 2
         if count < size and novelty > _NOVEL:
@@ -85,7 +91,7 @@ def _kernel_track(
             for i in range(count + 1):
                 factor[count, i] = features[i]
                 p[count, i] = p[i, count] = 0.0
-            p[count, count], w[count], use[count] = unseen, 0.0, 1.0
+            p[count, count], w[count], use[count] = unseen, 0.0, mean_use
             count += 1
         steady = (forgetting, alpha, beta, drift, ceiling)
         track(d[n : n + 1], features, stride, w[:count], p, steady, energies, gain, errors[n : n + 1])
@@ -119,15 +125,17 @@ def _project(
 
 
 @jit.kernel
-def _remove_least_used(
-    centres: FloatArray, use: FloatArray, factor: FloatArray, w: FloatArray, p: FloatArray, features: FloatArray
+def _remove(
+    gone: int,
+    centres: FloatArray,
+    use: FloatArray,
+    factor: FloatArray,
+    w: FloatArray,
+    p: FloatArray,
+    features: FloatArray,
 ) -> None:
     """Drop one entry, and rotate the coordinates so that only the last one is lost."""
     size = len(use)
-    gone = 0
-    for i in range(size):
-        if use[i] < use[gone]:
-            gone = i
     for i in range(gone, size - 1):
         use[i] = use[i + 1]
         for j in range(centres.shape[1]):

@@ -25,6 +25,7 @@ _LINE = Param("line", float, "Mains frequency in Hz.", low=0, low_open=True)
 # How much wider the notch gets for a gradient as large as the lead's level.
 _OPENING_HZ = 0.5
 _STABILITY_BOUND = 2 / 3  # of μ C², for one cosine and its sine
+_SHORTEST_CYCLE = 6  # samples; fewer mostly miss the crest
 _LONGEST_CYCLE = 4096
 _LEAST_SINE = 0.01
 
@@ -77,7 +78,7 @@ class GradLMS(AdaptiveFilter):
         super().__init__(1)
         fs, line = checked(_FS, fs), checked(_LINE, line)
         self._angle = 2 * math.pi * line / fs
-        self._cycle_length = min(math.ceil(fs / line), _LONGEST_CYCLE)
+        self._cycle_length = min(max(math.ceil(fs / line), _SHORTEST_CYCLE), _LONGEST_CYCLE)
         self._alpha: float = checked(ALPHA, alpha) / checked(LEVEL, level)
         self._width: float = 2 * math.pi * checked(BANDWIDTH, bandwidth) / fs
         self._position = 0

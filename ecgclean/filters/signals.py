@@ -10,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgclean.samples import FloatArray, Samples, spans
+from ecgclean.filters.conditions import COSINE_POWER
+from ecgclean.samples import FloatArray, LazySamples, Samples, spans
 
 OFFSET_S = 10.0
 # A reference that holds one value this long has come off. Its level is no more than a constant to fit the ECG with.
@@ -18,7 +19,6 @@ FLAT_S = 2.0
 
 _LEVEL_WINDOWS = 9
 _UNLIKE_POWER = 100.0
-_COSINE_POWER = 0.5
 
 
 @dataclass(frozen=True)
@@ -71,11 +71,10 @@ def robust_level(samples: Samples, fs: float) -> float:
 
 def balancing_gains(powers: Sequence[float], beside_mains: bool) -> FloatArray:
     """Gains that let references in unlike units share one step. Those of like size are left as they are."""
-    target = _COSINE_POWER if beside_mains else next((power for power in powers if power), 0.0)
-    alike = (
-        (lambda power: False) if beside_mains else (lambda power: 1 / _UNLIKE_POWER < power / target < _UNLIKE_POWER)
-    )
-    return np.array([1.0 if not power or alike(power) else math.sqrt(target / power) for power in powers])
+    target = COSINE_POWER if beside_mains else next((power for power in powers if power), 1.0)
+    ratios = np.array([target / power if power else 1.0 for power in powers])
+    alike = (ratios > 1 / _UNLIKE_POWER) & (ratios < _UNLIKE_POWER) & (not beside_mains)
+    return np.where(alike, 1.0, np.sqrt(ratios))
 
 
 def mains_frequencies(line_hz: float, harmonics: int, fs: float) -> tuple[float, ...]:
@@ -111,13 +110,32 @@ def silence(columns: FloatArray, flat: NDArray[np.bool_], alone: bool) -> None:
         columns[flat.all(axis=1)] = np.nan
 
 
+class _WhileConnected(LazySamples):
+    """A reference with its flat stretches as gaps."""
+
+    def __init__(self, samples: Samples, fs: float) -> None:
+        self._samples, self._shortest = samples, max(2, round(FLAT_S * fs))
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def read(self, start: int, stop: int) -> FloatArray:
+        values, flat = self.with_flat_marked(start, stop)
+        return values if flat is None else np.where(flat, np.nan, values)
+
+    def with_flat_marked(self, start: int, stop: int) -> tuple[FloatArray, NDArray[np.bool_] | None]:
+        first = max(0, start - self._shortest)
+        values, inside = self._samples[first : stop + self._shortest], slice(start - first, stop - first)
+        flat = flat_samples(values, self._shortest)
+        return values[inside], None if flat is None else flat[inside]
+
+
 class RecordedReferences:
     """Blocks of the recorded references as the filters get them."""
 
     def __init__(self, references: Sequence[Samples], fs: float) -> None:
-        self._references = references
-        self._shortest_flat = max(2, round(FLAT_S * fs))
-        self._surveys = [survey(reference, fs) for reference in references]
+        self._references = [_WhileConnected(reference, fs) for reference in references]
+        self._surveys = [survey(reference, fs) for reference in self._references]
 
     def __len__(self) -> int:
         return len(self._references)
@@ -131,14 +149,12 @@ class RecordedReferences:
     def block(self, start: int, stop: int, gains: FloatArray, alone: bool) -> FloatArray:
         columns = np.empty((stop - start, len(self)))
         flat = None
-        first = max(0, start - self._shortest_flat)
-        inside = slice(start - first, stop - first)
         for number, reference in enumerate(self._references):
-            values = reference[first : stop + self._shortest_flat]
-            columns[:, number] = (values[inside] - self._surveys[number].offset) * gains[number]
-            if (runs := flat_samples(values, self._shortest_flat)) is not None:
+            values, runs = reference.with_flat_marked(start, stop)
+            columns[:, number] = (values - self._surveys[number].offset) * gains[number]
+            if runs is not None:
                 flat = np.zeros(columns.shape, bool) if flat is None else flat
-                flat[:, number] = runs[inside]
+                flat[:, number] = runs
         if flat is not None:
             silence(columns, flat, alone)
         return columns

@@ -11,9 +11,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import extending, types
+from numba.extending import models, overload, register_model
+
+intrinsic: Any = extending.intrinsic  # Its annotations mistake the arguments of what it returns.
 
 _DOUBLE = ir.DoubleType()
 _FUSED = ("contract",)

@@ -20,6 +20,8 @@ from ecgclean.stage import LiveFilter, Params
 
 # A signal has outgrown the defaults when its peak passes a power of this.
 _GROWTH = 1.25
+# Weights learnt on a reference this many times fainter would throw the output far out, and start again.
+_LEAP = 8.0
 # Until a heartbeat has passed, the lead's peak so far says little about its size.
 _SETTLING_S = 2.0
 _SETTLING_ALLOWANCE = 10.0
@@ -80,6 +82,7 @@ class _LeadStream:
         self._mains_hz = signals.mains_frequencies(line_hz, params["harmonics"], fs) if line_hz and mains else ()
         self._known = _Running(1 + references, fs)  # the lead, then the references
         self._gains = np.ones(references)
+        self._peaks = np.zeros(references)
         self._tuning: Tuning | None = None
         self._position = 0
 
@@ -110,7 +113,9 @@ class _LeadStream:
 
     def _derive_defaults(self, at: int) -> None:
         known = self._known
-        powers, peaks = known.power[1:, at], known.peak[1:, at] * _GROWTH
+        peaks = known.peak[1:, at] * _GROWTH
+        # After a long quiet, the mean so far says little about a reference that has just woken.
+        powers = np.maximum(known.power[1:, at], (peaks / _LEAP) ** 2)
         # Later changes of gain would undo what the weights have learnt.
         if self._position + at <= signals.OFFSET_S * self._fs:
             self._gains = signals.balancing_gains(powers.tolist(), bool(self._mains_hz))
@@ -122,7 +127,8 @@ class _LeadStream:
             lambda: level or 1.0, self._line_hz,
         )  # fmt: skip
         fresh = self._design.tune(conditions, self._params)
-        if self._tuning:
+        leapt, self._peaks = (peaks > _LEAP * self._peaks).any(), peaks
+        if self._tuning and not leapt:
             self._tuning.filter._retune(fresh.filter)
             fresh = fresh._replace(filter=self._tuning.filter)
         self._tuning = fresh

@@ -22,8 +22,7 @@ MU_MAX = Param(
     "mu_max", float, "Largest and first step. Default: from the rate and the reference.", low=0, low_open=True
 )
 
-# Against the default step of plain LMS.
-_SLOWEST_PACE = 0.7
+# The step ranges from the default of plain LMS to this many times that.
 _FASTEST_PACE = 8.0
 # The share of the largest step at which an error as large as the lead's level holds the step.
 _OPENING = 0.25
@@ -82,7 +81,7 @@ class VSSLMS(AdaptiveFilter):
 def _tune(conditions: Conditions, params: Params) -> Tuning:
     taps = params["taps"] or conditions.gradient_taps()
     mu_max = given_or(params, "mu_max", max(conditions.step(taps, _FASTEST_PACE), params["mu_min"] or 0))
-    mu_min = given_or(params, "mu_min", min(_SLOWEST_PACE * conditions.step(taps), mu_max))
+    mu_min = given_or(params, "mu_min", min(conditions.step(taps), mu_max))
     gamma = given_or(params, "gamma", _OPENING * (1 - params["alpha"]) * mu_max)
     level = conditions.level()
     tuning = step_tuning(

@@ -1,0 +1,181 @@
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ecgclean
+
+
+@pytest.fixture
+def motion(sample_data):
+    return [sample_data / "motion", "--stop", 20, "--reference", "ref", "--truth", sample_data / "motion_truth"]
+
+
+def test_the_winner_is_saved_and_denoise_gives_its_figures(cli, motion):
+    grid = ["--algo", "nlms", "--taps", "2:4", "--mu", "0.001,0.01,0.1"]
+    (report,) = cli("sweep", *motion, *grid, "--json", "--save-config", "best.toml").documents
+    results = report["results"]
+    assert {(r["params"]["taps"], r["params"]["mu"]) for r in results} == {
+        (taps, mu) for taps in (2, 3, 4) for mu in (0.001, 0.01, 0.1)
+    }
+    snrs = [result["metrics"]["snr_out_db"] for result in results]
+    assert snrs == sorted(snrs, reverse=True)
+    assert [result["rank"] for result in results] == list(range(1, 10))
+    (denoised,) = cli("denoise", *motion[:3], *motion[5:], "--config", "best.toml", "--json").documents
+    assert denoised["channels"][0]["metrics"]["snr_out_db"] == pytest.approx(snrs[0])
+
+
+def test_with_no_mu_each_tap_count_spans_its_stable_range(sample_data):
+    ranking = ecgclean.sweep(sample_data / "table.csv", algo="lms", taps=[2, 16])
+    for taps in (2, 16):
+        steps = [result["params"]["mu"] for result in ranking.results if result["params"]["taps"] == taps]
+        bound = 2 / (3 * taps * 0.5)
+        assert bound / 1.6 < max(steps) <= bound
+        assert min(steps) < bound / 1000
+    assert all(result["status"] == "ok" for result in ranking.results)
+    assert ranking.report["estimate"]
+    assert ranking.report["rank_by"] == "estimated_error_pct"
+
+
+def test_a_diverged_setting_is_a_marked_row(cli, motion):
+    result = cli("sweep", *motion, "--algo", "lms", "--mu", "50,0.01", "-o", "all.csv")
+    assert "diverged" in result.stderr
+    assert not result.stdout
+    good, bad = csv.DictReader(Path("all.csv").read_text().splitlines())
+    assert (good["rank"], good["mu"], good["status"], good["reference"]) == ("1", "0.01", "ok", "recorded")
+    assert (bad["rank"], bad["status"], bad["prd"]) == ("", "diverged", "")
+    assert "stable" in bad["error"]
+
+
+def test_with_everything_diverged_there_is_no_winner(cli, motion):
+    cli("sweep", *motion, "--algo", "lms", "--mu", "50,60", "--save-config", "best.toml", "-o", "all.csv", status=1)
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(("metric", "sign"), [("st-error", 1), ("kept_to_removed_db", -1), ("off_line_change_pct", 1)])
+def test_rank_by(cli, motion, metric, sign):
+    (report,) = cli(
+        "sweep", *motion, "--algo", "rls", "--lambda", "0.99:1:lin4", "--rank-by", metric, "--json"
+    ).documents
+    values = [sign * result["metrics"][metric.replace("-", "_")] for result in report["results"]]
+    assert values == sorted(values)
+    assert values[0] < values[-1]
+
+
+def test_many_records_give_a_line_each_and_one_pooled_table(cli, sample_data):
+    inputs = [sample_data / "motion_truth", "missing.csv", sample_data / "table_truth.csv"]
+    call = ["--algo", "lms", "--mu", "0.01,0.1", "--add-noise", "white:0", "--stop", 10, "--json", "-o", "all.json"]
+    documents = cli("sweep", *inputs, *call, status=1).documents
+    pooled = json.loads(Path("all.json").read_text())
+    assert sorted(document["input"]["path"] for document in documents) == sorted(map(str, inputs))
+    assert [entry["path"] for entry in pooled["failed_inputs"]] == ["missing.csv"]
+    for result in pooled["results"]:
+        alone = [r["metrics"]["prd"] for d in documents for r in d.get("results", []) if r["label"] == result["label"]]
+        assert len(alone) == 2
+        assert result["metrics"]["prd"] == pytest.approx(np.mean(alone))
+
+
+def test_a_folder_of_truths(cli, sample_data):
+    for folder, name in (("noisy", "table.csv"), ("true", "table_truth.csv")):
+        Path(folder).mkdir()
+        for copy in "ab":
+            shutil.copy(sample_data / name, f"{folder}/{copy}.csv")
+    documents = cli("sweep", "noisy", "--truth", "true", "--algo", "notch", "--quality", 30, "--json").documents
+    assert [document["results"][0]["metrics"]["snr_in_db"] for document in documents] == pytest.approx([0, 0], abs=0.2)
+
+
+def test_results_depend_on_the_seed_and_not_on_the_cores(sample_data):
+    def prds(**options):
+        ranking = ecgclean.sweep(sample_data / "table_truth.csv", algo="nlms", add_noise=["em:6", "ma:6"], **options)
+        assert ranking.report["noises"] == ["em:6+ma:6"]
+        return [result["metrics"]["prd"] for result in ranking.results if result["rank"]]
+
+    assert prds(jobs=1) == prds(jobs=3) != prds(seed=1)
+
+
+def test_a_winner_under_added_noise_is_accepted_by_denoise(cli, sample_data):
+    cli("sweep", sample_data / "table_truth.csv", "--algo", "rls", "--add-noise", "em:0", "--save-config", "best.toml")
+    assert "--reference" in Path("best.toml").read_text()
+    cli("denoise", sample_data / "motion", "--config", "best.toml", "--reference", "ref")
+    cli("denoise", sample_data / "table.csv", "--config", "best.toml")
+
+
+def test_a_cascade_is_swept_stage_by_stage(cli, sample_data):
+    Path("two.toml").write_text(
+        '[[stage]]\nalgo = "notch"\nquality = [10, 30]\n[[stage]]\nalgo = "rls"\nline = 120\ntaps = "2:3"\n'
+    )
+    (report,) = cli("sweep", sample_data / "table.csv", "--config", "two.toml", "--json").documents
+    assert report["grid"] == {"quality_1": [10, 30], "taps_2": [2, 3]}
+    for result in report["results"]:
+        notch, rls = result["stages"]
+        assert result["varied"] == {"quality_1": notch["params"]["quality"], "taps_2": rls["params"]["taps"]}
+
+
+def test_contradictory_points_are_left_out(sample_data):
+    ranking = ecgclean.sweep(sample_data / "table.csv", algo="vss-lms", mu_min=[0.001, 0.02], mu_max=[0.01, 0.03])
+    assert len(ranking.results) == 3
+    assert "left out" in ranking.report["warnings"][0]
+
+
+def test_arrays_in_python():
+    rng = np.random.default_rng(0)
+    truth, reference = np.sin(np.arange(5000) / 20), rng.normal(size=5000)
+    noisy = truth + np.convolve(reference, [0.5, 0.5, 0.5])[:5000]
+    ranking = ecgclean.sweep(noisy, 250, algo="rls", reference=reference, truth=truth, taps=range(1, 4), lambda_=1)
+    assert [result["params"]["taps"] for result in ranking.results] == [3, 2, 1]
+    assert "given in Python" not in ranking.config
+
+
+def test_without_mains_or_truth_it_says_that_the_estimate_is_blind(cli, sample_data):
+    assert "favours whatever changes least" in cli("sweep", sample_data / "motion_truth", "--algo", "lms").stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("", "--algo"),
+        (
+            "--algo lms --taps 1:200 --mu 0.01:1:lin100",
+            "20,000 settings (200 of --taps × 100 of --mu); the limit is 10,000",
+        ),
+        ("--algo lms --taps 1:600", "12,000 settings"),
+        ("--algo lms --taps 8:2", "--taps"),
+        ("--algo lms --lambda 0.9", "--lambda is not used by lms"),
+        ("--algo rls --lambda 0.9,1.1", "--lambda"),
+        ("--algo lms --rank-by prd", "--truth or --add-noise"),
+        ("--algo lms --rank-by luck", "--rank-by"),
+        ("--algo lms --truth t --add-noise em:6", "the input itself is the truth"),
+        ("--algo lms -o table.xlsx", ".csv or .json"),
+        ("--algo lms -o a.json --save-config a.json", "same file"),
+        ("--config bad.toml", "'mu' in bad.toml"),
+    ],
+)
+def test_wrong_calls_are_refused_before_any_input_is_read(cli, words, message):
+    Path("bad.toml").write_text('algo = "lms"\nmu = "1:2:"\n')
+    assert message in cli("sweep", "missing.csv", *words.split(), status=2).stderr
+
+
+def test_too_much_work_is_refused():
+    day = ecgclean.Record("day", (ecgclean.Channel("II", 500, np.broadcast_to(0.0, 86_400 * 500)),))
+    with pytest.raises(ecgclean.UsageError, match="limit of 200,000,000,000"):
+        ecgclean.sweep(day, algo="lms", mu="1e-4:1:log5000")
+
+
+@pytest.mark.parametrize(("flag", "name"), [("-o", "t.csv"), ("-o", "t.json"), ("--save-config", "t.toml")])
+def test_only_its_own_files_are_replaced(cli, sample_data, flag, name):
+    call = ["sweep", sample_data / "table.csv", "--algo", "rls", "--lambda", "0.99,1", flag, name]
+    Path(name).write_text("mine")
+    assert "--force" in cli(*call, status=1).stderr
+    assert Path(name).read_text() == "mine"
+    cli(*call, "--force")
+    cli(*call)
+    assert "rls" in Path(name).read_text()
+
+
+def test_an_input_is_never_overwritten(cli, sample_data):
+    shutil.copy(sample_data / "table.csv", "in.csv")
+    assert "never overwritten" in cli("sweep", "in.csv", "--algo", "rls", "-o", "in.csv", "--force", status=1).stderr
+    assert Path("in.csv").read_bytes() == (sample_data / "table.csv").read_bytes()
