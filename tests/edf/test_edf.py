@@ -1,6 +1,7 @@
 """Reading and writing, checked against what edfio makes of the same files."""
 
 import datetime
+import json
 import re
 
 import edfio
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+import ecgclean
 from ecgclean import io
 from ecgclean.errors import EcgcleanError, InputError
 from ecgclean.record import Channel, Record
@@ -242,3 +244,19 @@ def test_a_real_file(real_data, write):
     assert peer(copy).annotations == peer(path).annotations
     for before, after in zip(peer(path).signals, peer(copy).signals, strict=True):
         np.testing.assert_array_equal(after.data, before.data)
+
+
+def test_a_table_brings_its_start(tmp_path, write):
+    rows = (f"2026-01-05T08:00:{k / 100:06.3f}+01:00,{k % 7}\n" for k in range(500))
+    (tmp_path / "t.csv").write_text("time,ecg [uV]\n" + "".join(rows))
+    copy, _ = write(io.read(tmp_path / "t.csv", start=1.5))
+    assert (peer(copy).startdate, peer(copy).starttime) == (datetime.date(2026, 1, 5), datetime.time(8, 0, 1, 500000))
+    np.testing.assert_allclose(peer(copy).signals[0].data, np.arange(150, 500) % 7)
+
+
+def test_algo_none_copies_the_file_and_reports_no_patient(make_edf, tmp_path):
+    path = make_edf(plus=False)
+    result = ecgclean.denoise(path, algo="none")
+    assert "Erika" not in json.dumps(result.report)
+    (copy,) = ecgclean.write(result.record, tmp_path / "copy.edf")
+    assert copy.read_bytes() == path.read_bytes()

@@ -242,6 +242,7 @@ def test_what_follows_the_rows(bottom, read_text, lead):
     "top",
     [
         "Name,Erika Muster\n",
+        "Erika Muster,F\n",
         "Nom,Erika\n\n",
         "Erika Muster\n",
         "Patient: Erika Muster\n",
@@ -274,6 +275,9 @@ def test_personal_details_go_nowhere(top, row, read_text, write, lead):
         ("time,ecg\n0,x\n0.002,1.6\n0.004,1.7\n0.006,1.8\n", "Line 2"),
         ("time,ecg\n0,1.5\n0.002,1.6\n0.004,1,7\n0.006,1.8\n0.008,1.9\n", "Line 4 .*more cells"),
         ('time,ecg\n0,"1,047"\n2,"1,116"\n4,"1,030"\n', "thousands or decimals"),
+        ("time,ecg\n0,000,1,047\n0,002,1,116\n0,004,0,930\n", "both between columns and before decimals"),
+        ("time,ecg\n0,1,047\n1,1,116\n2,0,930\n", "both between columns and before decimals"),
+        ("0,000,1,047\n0,002,1,116\n0,004,0,930\n", "both between columns and before decimals"),
         ("# fs: 250\n# fs: 500\n1.5\n2.5\n", "several sampling rates"),
         (b"PK\x03\x04" + bytes(200), "workbook"),
         (bytes(range(256)) * 9, "binary"),
@@ -295,3 +299,25 @@ def test_real_exports(real_data):
         found = first.fs, first.units, len(first.data), np.isnan(first.data).sum()
         assert found == tuple(expected[key] for key in ("fs", "units", "samples", "missing")), name
         assert np.nansum(first.data) == pytest.approx(expected["first_channel_sum"]), name
+
+
+@pytest.mark.parametrize("top", ["time,ecg\n", ""])
+@pytest.mark.parametrize("gap", [slice(2000, 3500), slice(1, 2900)])
+def test_a_gap_over_the_rows_that_show_the_layout(top, gap, read_text, lead):
+    expected = np.tile(lead, 7)
+    expected[gap] = np.nan
+    text = table(top, lambda k, v: f"{k / 500},{v}".replace("nan", ""), expected)
+    np.testing.assert_array_equal(read_text(text).channels[0].data, expected)
+
+
+def test_an_index_beside_an_empty_lead_is_no_signal(read_text, lead):
+    with pytest.raises(InputError, match="no column of samples"):
+        read_text(table(",ECG\n", lambda k, v: f"{k},", lead), fs=500)
+
+
+@pytest.mark.parametrize("end", ["", ","])
+def test_one_column_saved_by_a_spreadsheet(end, read_text, lead):
+    text = table("Sample Rate,512 hertz\nLead,Lead I\nUnit,µV\n,\n", lambda k, v: f"{v}{end}", lead, ",\n,\n")
+    (channel,) = read_text(text).channels
+    assert (channel.name, channel.units) == ("Lead I", "uV")
+    np.testing.assert_array_equal(channel.data, lead)

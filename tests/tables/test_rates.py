@@ -87,7 +87,7 @@ def test_a_clock_that_gives_no_rate_needs_fs(stamps, message, read_text):
 
 
 def test_a_clock_that_was_set_mid_recording_is_refused(read_text):
-    with pytest.raises(InputError, match="line 302 .* jumps"):
+    with pytest.raises(InputError, match=r"line 302 .* jumps"):
         read_text(timed(np.arange(600) / 500 + 1.7e9 * (np.arange(600) >= 300)))
 
 
@@ -107,7 +107,7 @@ def test_fs_overrules_the_file_with_a_warning(top, read_text):
 
 
 def test_a_file_that_contradicts_itself_is_refused(read_text):
-    with pytest.raises(InputError, match="states a sampling rate of 250 Hz, but .* gives 500 Hz"):
+    with pytest.raises(InputError, match=r"states a sampling rate of 250 Hz, but .* gives 500 Hz"):
         read_text(timed(np.arange(500) / 500, top="Sample rate,250\ntime,ecg\n"))
 
 

@@ -1,4 +1,5 @@
 import csv
+import json
 import tracemalloc
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import ecgclean
 from ecgclean import io
 from ecgclean.errors import InputError, OutputError
 from ecgclean.io.table import spreadsheet_safe
@@ -140,3 +142,15 @@ def test_a_table_of_many_chunks_streams(tmp_path, write, lead):
     tracemalloc.stop()
     np.testing.assert_array_equal(io.read(copy).channels[0].data, values)
     assert peak < 60e6
+
+
+@pytest.mark.parametrize("by_way_of", ["csv", "wfdb", "edf"])
+def test_algo_none_round_trip(by_way_of, read_text, tmp_path, lead):
+    top = 'Name,Erika Muster\nDate of Birth,"Feb 1, 1990"\nSample Rate,512 hertz\nLead,Lead I\nUnit,mV\n'
+    result = ecgclean.denoise(read_text(top + "\n".join(map(str, lead))), algo="none")
+    assert not any(secret in json.dumps(result.report) for secret in ("Erika", "Feb 1"))
+    between = ecgclean.write(result.record, tmp_path / "between", format=by_way_of)[0]
+    (back,) = ecgclean.write(ecgclean.denoise(between, algo="none").record, tmp_path / "back.csv")
+    (channel,) = io.read(back).channels
+    assert (channel.name, channel.units, channel.fs) == ("Lead I", "mV", 512)
+    np.testing.assert_array_equal(channel.data, lead)

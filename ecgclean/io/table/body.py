@@ -1,4 +1,4 @@
-"""Parse a table's rows into one spool of numbers for each column."""
+"""Parse a table's rows into numbers, column by column."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ from ecgclean.io.table.columns import Column, Role
 from ecgclean.io.table.layout import Layout
 from ecgclean.io.table.precision import decimals_of
 from ecgclean.io.table.rows import Cells, Rows, data_rows, is_empty, is_rectangular, split_rows
-from ecgclean.io.table.stamps import StampReader
+from ecgclean.io.table.stamps import StampReader, shapes_of
+from ecgclean.io.table.store import StoredColumn
 from ecgclean.io.table.text import TextFile
 from ecgclean.samples import FloatArray, Spool
 
 _MOST_FOOTER_LINES = 50
 _LARGEST_VALUE = 1e100
-_ZEROS = str.maketrans("123456789", "0" * 9)
 
 
 class _BadRow(Exception):
@@ -36,7 +36,8 @@ class Body:
     def __init__(self, file: TextFile, layout: Layout) -> None:
         self._file, self._layout = file, layout
         parsed = [column for column in layout.columns if column.role is not Role.OTHER]
-        self.values = {column: Spool() for column in parsed}
+        spool = Spool()
+        self.values = {column: StoredColumn(spool) for column in parsed}
         self.decimals: dict[Column, int | None] = dict.fromkeys(parsed, 0)
         self.filled: set[Column] = set()
         self.rows = 0
@@ -186,8 +187,7 @@ def _numbers(cells: list[str], column: Column) -> FloatArray:
 
 
 def _check_stamps(cells: list[str], column: Column) -> None:
-    # One cell of each shape is enough, and a column has few shapes.
-    by_row = "\n".join(cells).translate(_ZEROS).split("\n")
+    by_row = shapes_of("\n".join(cells))
     if wrong := [shape for shape in set(by_row) if kind_of(shape) not in (Kind.STAMP, Kind.GAP)]:
         raise _not_a("time", min(map(by_row.index, wrong)), cells, column)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -12,6 +13,7 @@ from ecgclean.io.table import vocabulary
 from ecgclean.io.table.cells import Kind, to_number, unit_in
 from ecgclean.io.table.header import Header
 from ecgclean.io.table.preamble import Preamble
+from ecgclean.io.table.stamps import moment_of
 from ecgclean.samples import FloatArray
 
 _ROWS_TO_TELL_A_LATER_AXIS = 20
@@ -35,6 +37,7 @@ class Column:
     name: str = ""
     units: str | None = None
     role: Role = Role.SIGNAL
+    first_moment: datetime.datetime | None = None
 
     @property
     def label(self) -> str:
@@ -52,6 +55,7 @@ def describe_columns(
         _apply_titles(columns, preamble.names)
     for column, sample, numbers in zip(columns, cells, values, strict=True):
         column.units = column.units or next(filter(None, map(unit_in, sample[:20])), None)
+        column.first_moment = moment_of(sample[0]) if sample else None
         column.role = Role.OTHER if column.name in preamble.switches else _role(column, numbers, len(columns))
     if not any(column.role is Role.SIGNAL for column in columns):
         # A ramp in the only column that could be a signal is one.

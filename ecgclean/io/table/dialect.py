@@ -8,8 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgclean.errors import InputError
-from ecgclean.io.table.cells import NO_SEPARATOR, SPACES, Kind, decimal_marks, kind_of, other_mark, split
+from ecgclean.io.table.cells import NO_SEPARATOR, SPACES, Kind, decimal_marks, kind_of, other_mark, split, trimmed
+from ecgclean.io.table.preamble import is_statement
 from ecgclean.io.table.stamps import is_date
+from ecgclean.io.table.vocabulary import is_familiar
 
 SEPARATORS = ("\t", ";", "|", ",", SPACES)
 
@@ -68,6 +70,21 @@ def is_one_column(rows: Sequence[str], names: int | None, label: str) -> bool:
         f"In {label}, a row such as {','.join(pairs[-1])} may be two whole numbers or one number with a decimal comma. "
         "Add a first line that names the columns, such as 'I,II' for two or 'ECG' for one."
     )
+
+
+def refuse_split_numbers(columns: Sequence[Sequence[str]], header_line: str, label: str) -> None:
+    """Stop at a comma-separated table whose numbers have decimal commas too. `header_line` may be any text."""
+    if len(columns) < 3 or not all(re.fullmatch(r"-?\d*", cell) for cells in columns for cell in cells):
+        return
+    titles = trimmed(split(header_line, ","))
+    is_header = len(titles) > 1 and all(map(is_familiar, titles)) and not is_statement(header_line)
+    too_few_names = is_header and len(titles) < len(columns) and all(cell.isdigit() for cell in columns[-1])
+    padded = [any(re.match(r"0\d", cell) for cell in cells) for cells in columns]
+    if too_few_names or (any(padded) and not padded[0] and len(titles) != len(columns)):
+        raise InputError(
+            f"{label} seems to use commas both between columns and before decimals, or its header has too few names. "
+            "Export it with semicolons or decimal points, and one name for each column."
+        )
 
 
 def find_groupings(columns: Sequence[Sequence[str]], separator: str, label: str) -> list[str]:

@@ -14,6 +14,8 @@ from ecgclean.io.table.spreadsheet import without_guard
 
 _LINES_SEARCHED = 6
 _LONGEST_TITLE = 200
+_DATE = re.compile(r"\d[-/.]\d\d?[-/.]\d")
+_YEAR = re.compile(r"\b(19|20)\d\d\b(?! ?Hz)")
 _RULE = re.compile(r"[\W_]*|\W*end\W?of\W?header\W*|\W*data\W*:\W*|\[data\]|([\s,;]*\d+ samples)+[\s,;]*", re.I)
 
 
@@ -63,18 +65,25 @@ def _readings(line: str, separator: str, width: int) -> Iterator[list[str]]:
     others = [trimmed(split(line, mark)) for mark in SEPARATORS[:-1] if mark != separator]
     words = split(line, SPACES)
     others += [re.split(r"\s{2,}", line.strip()), words, re.split(r"\s+(?![\s(\[#])", line.strip())]
-    if line.istitle() and not re.search(r"\d", line) and not any(map(vocabulary.is_familiar, words)):
-        return  # as likely a person's name
+    if _may_be_a_person(line):
+        return
     yield from (cells for cells in others if len(cells) == width)
     if separator == SPACES and len(words) == width - 1:
         yield words
+
+
+def _may_be_a_person(text: str) -> bool:
+    words = text.replace(",", " ").split()
+    familiar = any(len(word) > 2 and vocabulary.is_familiar(word) for word in words)
+    return len(words) > 1 and text.istitle() and not re.search(r"\d", text) and not familiar
 
 
 def _are_units(cells: list[str], width: int) -> bool:
     filled = [cell for cell in cells if cell]
     known = [cell for cell in filled if vocabulary.is_unit(cell) or cell[0] + cell[-1] in ("()", "[]")]
     titled = any(not vocabulary.is_unit(cell) and vocabulary.is_familiar(cell) for cell in filled)
-    return bool(known) and 2 * len(known) >= len(filled) and not titled and len(cells) <= width + 1
+    voltages = sum(vocabulary.measure_unit(cell) in ("mV", "uV") for cell in filled)
+    return bool(known) and 2 * len(known) >= len(filled) and (voltages > 1 or not titled) and len(cells) <= width + 1
 
 
 def _are_titles(cells: list[str], width: int, nearest: bool) -> bool:
@@ -83,7 +92,9 @@ def _are_titles(cells: list[str], width: int, nearest: bool) -> bool:
     if not filled or max(map(len, filled)) > _LONGEST_TITLE:
         return False
     kinds = [kind_of(cell) for cell in filled]
-    if Kind.STAMP in kinds or any(re.search(r"\d[-/.]\d\d?[-/.]\d|\b(19|20)\d\d\b(?! ?Hz)", cell) for cell in filled):
+    familiar = [vocabulary.is_familiar(cell) for cell in filled]
+    dated = any(_DATE.search(cell) for cell in filled) or (not all(familiar) and any(map(_YEAR.search, filled)))
+    if Kind.STAMP in kinds or dated or (not any(familiar) and sum(map(_may_be_a_person, filled)) == 1):
         return False
     if any(
         re.fullmatch(r"[-+\d.,;eE]*\d[-+\d.,;]*", cell) and cell[0] not in "eE" and not cell.isdigit()
@@ -92,14 +103,15 @@ def _are_titles(cells: list[str], width: int, nearest: bool) -> bool:
         return False
     if cells[0].isdigit() and Kind.TEXT in kinds:
         return False
-    familiar = [vocabulary.is_familiar(cell) for cell in filled]
     if vocabulary.is_personal(filled[0]) and not any(familiar[1:]) and not (width == 1 and familiar[0]):
         return False
-    if width == 1:
+    if width == 1 == len(cells):
         name, unit = vocabulary.split_unit(filled[0])
         one_word = len(name.split()) == 1
         fitting = vocabulary.signal_share(name) >= 0.5 or (unit and len(name.split()) <= 3) or (one_word and nearest)
-        return len(cells) == 1 and bool(fitting)
+        return bool(fitting)
+    if width == 1:
+        return nearest and any(familiar) and (familiar[0] or not cells[0])
     if len(cells) == width and (len(filled) > 1 or width == 2):
         return nearest or 2 * sum(familiar) > len(filled)
     # R leaves the column of row names out of the header, and a column of notes may be empty in the first rows.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from ecgclean.errors import InputError
 from ecgclean.io.table import dialect, vocabulary
 from ecgclean.io.table.cells import NO_SEPARATOR, Kind, is_comment, kind_of, split, trimmed
-from ecgclean.io.table.columns import Column, describe_columns
+from ecgclean.io.table.columns import Column, Role, describe_columns
 from ecgclean.io.table.header import Header, find_header, is_rule
 from ecgclean.io.table.preamble import Preamble, ends_with_unit, is_statement, rates_in, read_preamble
 from ecgclean.io.table.text import TextFile
@@ -24,6 +24,7 @@ _JUDGED_CHARACTERS = 1 << 16
 _TYPICAL_ROWS = 40
 _SAMPLED_CELLS = 3000
 _MOST_STRAY_NUMBERS = 2
+_EMPTY_LAST_CELL = (",", ";", "\t")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"'\[,;|]*[-+−]?[.,]?\d[^\s,;|]*(?![^\s,;|])(?! +[^\W\d_]{5})""")
 
 
@@ -79,6 +80,8 @@ def find_layout(head: Sequence[str], label: str) -> Layout:
     width = max(len(kinds), len(header.titles) if header else 0)
     _check_width(width, label)
     cells = [[row[position] if position < len(row) else "" for row in rows] for position in range(width)]
+    if separator == ",":
+        dialect.refuse_split_numbers(cells, lines[header.line if header else first - 1] if first else "", label)
     kinds = [_kind_of_column(sample) for sample in cells]
     numeric = [sample if kind is Kind.NUMBER else [] for sample, kind in zip(cells, kinds, strict=True)]
     groupings = dialect.find_groupings(numeric, separator, label)
@@ -88,18 +91,26 @@ def find_layout(head: Sequence[str], label: str) -> Layout:
     counted = [rate for column in columns[:1] for rate in rates_in(f"{column.units}/sample")]
     spacing = [bool(line.strip()) for line in lines[first : first + 200]]
     double_spaced = len(spacing) > 4 and not any(spacing[1::2])
-    return Layout(separator, first, columns, preamble.rates or counted, False, double_spaced, warnings)
+    blank_is_gap = not any(column.role in (Role.TIME, Role.INDEX) for column in columns)
+    while not blank_is_gap and first + 1 < len(lines) and _is_gap_row(lines[first], separator, len(kinds)):
+        first += 1
+    return Layout(separator, first, columns, preamble.rates or counted, blank_is_gap, double_spaced, warnings)
 
 
 def typical_rows(lines: Sequence[str], label: str) -> list[str]:
     """Rows from the end of the head, where the preamble is over."""
     content = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
-    numeric = [line for line in content[-10 * _TYPICAL_ROWS :] if _STARTS_WITH_NUMBER.match(line)]
+    numeric = [line for line in content if _STARTS_WITH_NUMBER.match(line)]
     # Rows that begin with a label outnumber the odd line of a preamble that begins with a digit.
     mostly = numeric and (numeric[-1] in content[-5:] or 2 * len(numeric) > len(content))
     rows = (numeric if mostly else content)[-_TYPICAL_ROWS:]
     if not rows:
         raise _no_numbers(label)
+    if all(row.rstrip(' "').endswith(_EMPTY_LAST_CELL) for row in rows):
+        # The last column has a gap here, unless every row ends in a separator.
+        full = [line for line in numeric if not line.rstrip(' "').endswith(_EMPTY_LAST_CELL)]
+        if len(full) >= _TYPICAL_ROWS:
+            return full[-_TYPICAL_ROWS:]
     return rows
 
 
@@ -183,11 +194,11 @@ def _find_first_row(lines: Sequence[str], separator: str, kinds: list[Kind], lab
             break
         elif any(cells):
             strays, run = strays + run, []
-    if not run or run[0] > MOST_PREAMBLE_LINES:
-        raise _no_numbers(label)
-    first = run[0]
+    first = run[0] if run else 0
     while first and _is_gap_row(lines[first - 1], separator, len(kinds)):
         first -= 1
+    if not run or first > MOST_PREAMBLE_LINES:
+        raise _no_numbers(label)
     warning = "Line {} stands above the header, so its numbers were not read as samples."
     return first, [warning.format(number + 1) for number in strays[:1]]
 

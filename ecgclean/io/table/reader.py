@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +35,19 @@ class TableSource:
     upright: Upright | None  # keeps a temporary `file` alive
 
     @property
+    def start_date(self) -> datetime.date | None:
+        return self._start.date() if self._start else None
+
+    @property
+    def start_time(self) -> datetime.time | None:
+        return self._start.time() if self._start else None
+
+    @property
+    def _start(self) -> datetime.datetime | None:
+        moment = next((column.first_moment for column in self.layout.columns if column.first_moment), None)
+        return moment and moment + datetime.timedelta(seconds=self.first / self.timing.fs)
+
+    @property
     def other_columns(self) -> list[str]:
         """The columns that are neither channels nor time nor index, which only a table can hold."""
         named = [column.name for column in self.layout.columns if column.role is Role.OTHER and column.name]
@@ -53,7 +67,6 @@ def read(path: Path, fs: float | None, start: float | None, stop: float | None) 
     roles = {column.role for column in layout.columns}
     if Role.SIGNAL not in roles:
         raise _no_signal(path)
-    layout.blank_is_gap = not roles & {Role.TIME, Role.INDEX}
     if fs is None and not layout.rates and Role.TIME not in roles:
         raise InputError(f"{path} has no time column and does not state its sampling rate. Give it in Hz with --fs.")
 

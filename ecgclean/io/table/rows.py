@@ -17,7 +17,7 @@ _FILLER = ' \t,;|"\r\f\xa0'
 
 @dataclass(frozen=True, slots=True)
 class Rows:
-    """`numbers` are the rows' line numbers in the file, from 1."""
+    """`numbers` are the rows' line numbers in the file, from 1. A row without values is an empty line."""
 
     lines: list[str]
     numbers: Sequence[int]
@@ -48,7 +48,8 @@ def data_rows(file: TextFile, layout: Layout) -> Iterator[Rows]:
         text = "\n".join(["", *rows.lines, ""])
         if any(mark in text for mark in ("#", "%", "//", "`")) or _EMPTY_ROW.search(text):
             kept = [position for position, line in enumerate(rows.lines) if _is_row(line, layout)]
-            rows = Rows([rows.lines[position] for position in kept], [rows.numbers[position] for position in kept])
+            contents = ["" if is_empty(rows.lines[position]) else rows.lines[position] for position in kept]
+            rows = Rows(contents, [rows.numbers[position] for position in kept])
         if rows.lines:
             yield rows
 

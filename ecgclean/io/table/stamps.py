@@ -21,7 +21,9 @@ _STAMP = re.compile(
     rf"(?: (?:{_DATE}|\d+))?\]?",
     re.IGNORECASE,
 )
-_ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?")
+_ISO_SHAPE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?")
+_ISO = re.compile(rf"(?=19|20){_ISO_SHAPE.pattern}(?P<zone>Z|[+-]\d\d:?\d\d)?")
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _YEAR_FIRST = re.compile(r"(\d{4})\D(\d\d?)\D(\d\d?)")
 
 
@@ -31,6 +33,19 @@ def is_stamp(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     return bool(re.fullmatch(_DATE, cell))
+
+
+def shapes_of(text: str) -> list[str]:
+    """The lines with every digit a zero. A column has few shapes, so checking one cell of each is quick."""
+    return text.translate(_ZEROS).split("\n")
+
+
+def moment_of(cell: str) -> datetime.datetime | None:
+    """The local date and time of an ISO 8601 stamp."""
+    with contextlib.suppress(ValueError):
+        if _ISO.fullmatch(cell):
+            return datetime.datetime.fromisoformat(cell).replace(tzinfo=None)
+    return None
 
 
 class StampReader:
@@ -57,18 +72,19 @@ class StampReader:
         return seconds
 
     def _read_iso(self, cells: list[str]) -> FloatArray | None:
-        if not cells or not _ISO.fullmatch(cells[0]):
+        """NumPy's parser, for stamps that all share the first one's time zone."""
+        if not (match := _ISO.fullmatch(cells[0])):
             return None
-        text = "".join(cells)
-        if text.count("-") != 2 * len(cells) or text.count(":") != 2 * len(cells) or re.search(r"[^-\d:.T ]", text):
-            return None
-        if text.count(" ") + text.count("T") != len(cells):
+        text = "\n".join([*cells, ""])
+        if match["zone"]:
+            if text.count(match["zone"] + "\n") != len(cells):
+                return None
+            text = text.replace(match["zone"] + "\n", "\n")
+        if not all(map(_ISO_SHAPE.fullmatch, set(shapes_of(text)[:-1]))):
             return None
         with contextlib.suppress(ValueError):
-            moments = np.array(cells, dtype="datetime64[ns]").astype(np.int64)
-            if self._first_day is None:
-                self._first_day = int(moments[0]) // (86400 * 10**9)
-            return (moments - np.int64(self._first_day * 86400 * 10**9 % 2**63)) / 1e9
+            moments = np.array(text.split("\n")[:-1], dtype="datetime64[ns]")
+            return (moments - moments[0]).astype(np.int64) / 1e9 + self._read_one(cells[0])
         return None
 
     def _read_one(self, cell: str) -> float:
