@@ -18,7 +18,8 @@ _SHORTEST_S = 0.5
 _FEWEST_SAMPLES = 32
 _LOWEST_APPARENT_HZ = 4.0  # below this a line cannot be told from the ECG's own rhythm
 _HIGHEST_ORDER = 40
-_HIGHEST_ALIASED_ORDER = 9
+_ALWAYS_TRIED_ORDER = 9
+_CLEARER_DB = 0.5
 _FAINT = 30.0
 _KEPT_BINS = 1 << 22
 
@@ -144,17 +145,26 @@ def _describe(spectra: Spectra, course: Course) -> Line:
     )
 
 
+def _orders(frequency_hz: float, fs: float) -> list[int]:
+    """The first few multiples, all below half the rate, and the odd ones, which are the strong ones, to twice it."""
+    return [
+        order
+        for order in range(1, _HIGHEST_ORDER + 1)
+        if order <= _ALWAYS_TRIED_ORDER or order * frequency_hz < (2 * fs if order % 2 else fs / 2)
+    ]
+
+
 def _peaks(spectra: Spectra, course: Course, frequency_hz: float) -> list[Peak]:
-    """The fundamental and each multiple that could be seen. Of two that alias to one place, the lower gets the peak."""
-    highest = max(_HIGHEST_ALIASED_ORDER, min(_HIGHEST_ORDER, int(spectra.fs / 2 / frequency_hz)))
-    orders = range(1, highest + 1)
-    apparent_hz = alias(np.array(orders) * frequency_hz, spectra.fs)
+    """The fundamental, and each multiple that shows. Of two that alias to one place, the clearer gets the peak."""
+    orders = _orders(frequency_hz, spectra.fs)
+    apparent_hz = dict(zip(orders, alias(np.array(orders) * frequency_hz, spectra.fs), strict=True))
     same_hz = (spectra.peak_bins + 1) * spectra.bin_hz
-    peaks: list[Peak] = []
-    for order, hz in zip(orders, apparent_hz, strict=True):
-        taken = any(abs(apparent_hz[peak.order - 1] - hz) < same_hz for peak in peaks)
-        if order == 1 or (hz >= _LOWEST_APPARENT_HZ and not taken):
-            peaks.append(
-                measure_peak(spectra, course, order, orders, [peak.order for peak in peaks if peak.significant])
-            )
-    return peaks
+    peaks = {1: measure_peak(spectra, course, 1, orders, [])}
+    for order in orders[1:]:
+        rivals = [other for other in peaks if abs(apparent_hz[other] - apparent_hz[order]) < same_hz]
+        if apparent_hz[order] < _LOWEST_APPARENT_HZ or 1 in rivals:
+            continue
+        peak = measure_peak(spectra, course, order, orders, [other for other in peaks if peaks[other].significant])
+        if peak.significant and all(peak.level_db > peaks[rival].level_db + _CLEARER_DB for rival in rivals):
+            peaks = {other: peaks[other] for other in peaks if other not in rivals} | {order: peak}
+    return list(peaks.values())

@@ -20,6 +20,7 @@ _FEWEST_SAMPLED_SEGMENTS = 256
 _BATCH_SAMPLES = 1 << 15
 _FLANK_HZ = 8.0  # holds several harmonics of the fastest heart on each side
 _PEAK_HZ = 0.6
+_LEAST_SHARE = 0.1
 _HANN_NOISE_BINS = 1.5
 
 
@@ -92,8 +93,9 @@ def take_spectra(lead: Samples, fs: float) -> Spectra:
         rows = slice(first, first + batch)
         slopes, unit[rows], weights = _slopes(lead, starts[rows], size)
         weights = weights * window
-        gain = 2 / np.maximum(weights.sum(axis=-1, keepdims=True), 1)
-        unit[rows] *= gain[..., 0] < 40 / size  # nine tenths are missing
+        share = (weights**2).sum(axis=-1, keepdims=True) / (0.375 * size)  # of the window's energy, outside gaps
+        unit[rows] *= share[..., 0] > _LEAST_SHARE
+        gain = 4 / size / np.sqrt(np.maximum(share, _LEAST_SHARE))
         spectrum = np.fft.rfft(slopes * (weights * gain))
         power[rows] = spectrum.real**2 + spectrum.imag**2
     used = unit > 0

@@ -37,7 +37,7 @@ class Smoothed:
     levels: FloatArray  # by cell and part (real, imaginary)
     misfit: FloatArray  # by group of cells and part: the sum of squared errors over their variance
     spread: FloatArray  # by group: the product of those variances over that of the noise
-    jump: FloatArray  # by cell: evidence for a jump just before it, exponential with mean 1 where there is none
+    jump: FloatArray  # by cell: evidence for a jump just before it, exponential with mean 1 if the model holds
 
 
 def smooth(

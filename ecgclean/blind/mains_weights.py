@@ -12,10 +12,11 @@ from ecgclean.samples import FloatArray
 
 _LAG = 3  # frames, far enough apart to have their own noise
 _ALONE_SHARE = 0.3  # of the power of a frame that has nothing to be compared with, taken for noise
-_FIT_FAVOURED = 3.0  # a fit is the better measure of noise, unless it is this far worse than the neighbours
+_FIT_FAVOURED = 1.5  # a fit is the better measure of noise, unless it is this far worse than the neighbours
 _CHUNK_FRAMES = 150
 _QUIET_SHARE = 0.4
 _QUIET_TO_MEAN = 2.0
+_NOISE_EXCESS = 1.5  # by which a power that is never taken below the quiet level overstates the noise
 _FINEST = 1e-9  # the least noise power believed, as a share of the mains' power
 
 
@@ -30,10 +31,13 @@ class Cells:
 def pool(frames: ComplexArray, usable: BoolArray, expected: ComplexArray | None = None) -> Cells:
     """Noise is what differs both from the `expected` frames, if any, and from the frames before and after."""
     power = np.empty(len(frames))
-    _local_power(frames, frames if expected is None else frames - expected, expected is not None, usable, power)
+    rest = frames if expected is None else frames - expected
+    _local_power(frames, rest, expected is not None, usable, power)
     count = len(frames) // CELL_FRAMES
     cells = Cells(np.empty(count, np.complex128), np.empty(count))
-    _pool(frames, power, _quiet_level(power), cells.values, cells.precision)
+    _pool(rest, power, _quiet_level(power), cells.values, cells.precision)
+    if expected is not None:  # Pooling only the rest keeps uneven weights from shifting a cell in time.
+        cells.values += expected[CELL_FRAMES // 2 :: CELL_FRAMES]
     return cells
 
 
@@ -91,4 +95,4 @@ def _pool(
             real += weight * frames[at].real
             imaginary += weight * frames[at].imag
         values[cell] = complex(real / total, imaginary / total)
-        precision[cell] = 2 * total / FRAME_OVERLAP if total > 1e-299 else 0.0
+        precision[cell] = 2 * _NOISE_EXCESS * total / FRAME_OVERLAP if total > 1e-299 else 0.0

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from ecgclean.filters.declaration import HARMONICS
 from ecgclean.params import LINE, Param
 from ecgclean.stage import Algorithm, LeadOutput, Params, StageInput
 
 QUALITY = Param("quality", float, "The notch's frequency over its width.", default=30.0, low=1, high=1000)
-HARMONICS = Param("harmonics", int, "Cancel each multiple of the mains up to this one.", default=1, low=1, high=50)
 
 
 def _run(given: StageInput, params: Params) -> list[LeadOutput]:
