@@ -11,6 +11,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Freedom to reorder sums lets loops vectorise; NaN and infinity keep their meaning.
 _REORDERING = {"reassoc", "contract", "arcp", "nsz"}
 
+# The quick way uses numba's private parts; any other release takes the usual way.
+_QUICK_LOAD_TESTED_WITH = {(0, 68)}
+
 _compile_observers: list[Callable[[], None]] = []
 
 
@@ -48,9 +51,27 @@ class _Kernel:
         numba = _load_numba()
         options = {"nogil": True, "error_model": "numpy", "fastmath": self._fastmath, "no_cfunc_wrapper": True}
         try:
-            return numba.njit(cache=True, **options)(self.py_func)
+            dispatcher = numba.njit(cache=True, **options)(self.py_func)
         except RuntimeError:  # Neither the install folder nor the user's cache folder is writable.
             return numba.njit(**options)(self.py_func)
+        if numba.version_info.short in _QUICK_LOAD_TESTED_WITH and not numba.config.DISABLE_JIT:
+            _load_without_compiler(dispatcher._cache)
+        return dispatcher
+
+
+def _load_without_compiler(stored: Any) -> None:
+    """numba sets up its whole compiler, SciPy's BLAS included, before it reads its cache: a third of a short run.
+
+    Plain loops need only its memory runtime. Compiling, where the cache has nothing, still sets up the rest.
+    """
+    from numba.core.runtime import rtsys
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with stored._guard_against_spurious_io_errors():
+            return stored._load_overload(signature, context)
+
+    stored.load_overload = load_overload
 
 
 @cache

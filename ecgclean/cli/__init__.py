@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -72,4 +73,7 @@ def main() -> None:
     prepare_process()
     # Leaving by an exception lets unfinished files be removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    group(prog_name="ecgclean")
+    try:
+        group(prog_name="ecgclean")
+    finally:
+        gc.freeze()  # Spares the exit a last search for garbage among numba's objects.

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ecgclean import live, outputs
+from ecgclean import outputs
 from ecgclean.batch import summary
 from ecgclean.batch.job import Job, Outcome, Settings
 from ecgclean.batch.plan import Plan, plan_run
@@ -42,6 +42,8 @@ def denoise_inputs(steps: Sequence[Step], options: Mapping[str, Any]) -> bool:
         if options["json"] or format not in (None, "csv"):
             raise UsageError("Standard output carries the cleaned table. For --json or another --format, give -o FILE.")
         if from_pipe:
+            from ecgclean import live
+
             if not (obstacle := live.obstacle(settings)):
                 live.filter_stream(settings, sys.stdin.buffer, sys.stdout.buffer)
                 return True
