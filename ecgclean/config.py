@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import difflib
 import json
+import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -88,7 +89,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if len(content) > MAX_BYTES:
         raise UsageError(f"The config {path} is larger than 1 MiB. Give --config a TOML file of options.")
     try:
-        return tomllib.loads(decode_text(content))
+        return tomllib.loads(re.sub(r"(?<==)\xa0|\xa0(?==)", " ", decode_text(content)))
     except (ValueError, RecursionError) as error:
         raise UsageError(
             f'The config {path} is not valid TOML: {error}. Write one key a line, such as algo = "rls" or mu = 0.05.'
@@ -105,8 +106,14 @@ def decode_text(content: bytes) -> str:
         try:
             text = content.decode("utf-8-sig")
         except UnicodeDecodeError:
-            text = content.decode("cp1252", "replace")
+            # Only the stray bytes are read as Windows text, so one of them spoils no other letter.
+            escaped = content.decode("utf-8-sig", "surrogateescape")
+            text = re.sub("[\udc80-\udcff]", _as_windows_letter, escaped)
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _as_windows_letter(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _normalise_keys(table: Mapping[str, Any], source: str) -> dict[str, Any]:
