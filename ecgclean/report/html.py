@@ -31,8 +31,8 @@ table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabu
 th, td { padding: .3rem .6rem; text-align: right; border-bottom: 1px solid #e6e9ed; vertical-align: top; }
 th { vertical-align: bottom; color: #59636e; font-weight: 600; border-bottom-color: #8c959f; }
 td { white-space: nowrap; }
-.text { text-align: left; white-space: normal; }
-.long { overflow-wrap: anywhere; min-width: 9em; }
+.text { text-align: left; }
+.long { white-space: normal; overflow-wrap: anywhere; min-width: 9em; }
 th:first-child, td:first-child { padding-left: 0; }
 .panels { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); column-gap: 1.5rem; }
 figure { margin: 0; display: flex; flex-direction: column; justify-content: space-between; }
@@ -54,7 +54,7 @@ img { display: block; width: 100%; height: auto; }
   .scroll { overflow: visible; }
 }
 """
-_LONG_CELL = 20
+_LONG_CELL = 24
 _FLAG = re.compile(r"(?<!\S)--[a-z][a-z-]{0,20}")
 
 

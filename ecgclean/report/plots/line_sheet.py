@@ -54,7 +54,7 @@ def line_sheet(record: Record, lines: Mapping[int, Line]) -> Sheet:
             f"Mains at {line.frequency_hz:.3f} Hz" + f" in {count} of {len(lines)} channels" * (len(lines) > 1) + "."
         )
     if len(drawn) < len(lines):
-        finding += f" The pictures show {len(drawn)} of them; --channels chooses others."
+        finding += f" The pictures show {len(drawn)} channels; --channels chooses others."
     entries = [
         {"name": channels[i].name, "units": channels[i].units, "fs": channels[i].fs, "line": one.as_dict()}
         for i, one in lines.items()

@@ -24,7 +24,7 @@ Row = Mapping[str, Any]
 Cells = Mapping[tuple[Any, Any], Row]
 
 _MOST_BARS = 20
-_LETTER_IN = 0.068
+_LETTER_IN, _DIGIT_IN = 0.068, 0.06
 _COLOURED_SHARE = 75  # percent of the cells; a few settings near divergence would otherwise take the whole scale
 _REFERENCES = {"recorded": (canvas.SERIES[4], "with a noise reference"), "blind": (canvas.AFTER, "blind")}
 _FAILED = "#e6e9ed"
@@ -137,10 +137,10 @@ def heat_map_panel(
             cross = Line2D([], [], linestyle="", marker="x", color=canvas.UNUSABLE, label=label)
             handles.append(cross if size > 1.5 else Patch(color=_FAILED, label=label))
         longest = max(len(score.text(value)) for value in grid.flat)
-        if width / len(columns) > _LETTER_IN * longest + 0.04 and height / len(rows) > 0.17:
+        if width / len(columns) > _DIGIT_IN * longest + 0.04 and height / len(rows) > 0.17:
             for y, x in np.argwhere(np.isfinite(grid)).tolist():
                 ink = "black" if np.dot(colours(scale(grid[y, x]))[:3], (0.3, 0.59, 0.11)) > 0.5 else "white"
-                axes.text(x, y, score.text(grid[y, x]), ha="center", va="center", fontsize=7.5, color=ink)
+                axes.text(x, y, score.text(grid[y, x]), ha="center", va="center", fontsize=7, color=ink)
         if mark_best and np.isfinite(grid).any():
             column, row = next(iter(cells))
             x, y = across[column] + np.array([-1, 1, 1, -1, -1]) / 2, down[row] + np.array([-1, -1, 1, 1, -1]) / 2
