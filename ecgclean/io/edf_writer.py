@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _BLOCK_SAMPLES = 1 << 20
 _CLEANED = "Cleaned by "
+_SIMULATED = ("Simulated ", "The truth of a simulation")
 
 
 def write_edf(record: Record, path: Path, staging: Staging) -> list[str]:
@@ -84,6 +85,10 @@ def _describe_signal(channel: Channel, comments: Sequence[str]) -> Fields:
     units = to_field(channel.units or "", "units")
     if not signal or (signal.scale and units != to_field(signal.units, "units")):
         fields["units"] = units
+    # Simulated data must stay marked as such in a format without comments.
+    if mark := next((comment for comment in comments if comment.startswith(_SIMULATED)), None):
+        earlier = fields.get("transducer", b"").strip()
+        fields["transducer"] = (to_field(mark.partition(":")[0], "transducer") + b" " + earlier).strip()
     if channel.cleaned:
         how = next((comment for comment in reversed(comments) if comment.startswith(_CLEANED)), "ecgclean")
         earlier = fields.get("prefiltering", b"").strip()
@@ -163,7 +168,7 @@ def _warn_of_layout(record: Record, plan: Plan, marks: Sequence[Event]) -> Itera
         )
     if not math.isclose(plan.rates[0], record.channels[0].fs, rel_tol=1e-9):
         yield f"EDF cannot state {record.channels[0].fs:.12g} Hz exactly; the file says {plan.rates[0]:.12g} Hz."
-    if others := sum(not comment.startswith(_CLEANED) for comment in record.comments):
+    if others := sum(not comment.startswith((_CLEANED, *_SIMULATED)) for comment in record.comments):
         yield f"EDF has no place for comments, so the record's {others} comment line(s) were left out."
 
 

@@ -260,3 +260,8 @@ def test_algo_none_copies_the_file_and_reports_no_patient(make_edf, tmp_path):
     assert "Erika" not in json.dumps(result.report)
     (copy,) = ecgclean.write(result.record, tmp_path / "copy.edf")
     assert copy.read_bytes() == path.read_bytes()
+
+
+def test_simulated_data_stay_marked(write):
+    copy, warnings = write(Record("r", (Channel("I", 100, np.zeros(100)),), ("Simulated by ecgclean: seed 1",)))
+    assert (peer(copy).signals[0].transducer_type, warnings) == ("Simulated by ecgclean", "")
