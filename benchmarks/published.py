@@ -57,10 +57,9 @@ def mains(data):
     rows = []
     for taps, mu, ratio_db, mean_square in SORENSEN:
         found = metrics_of(ecgclean.denoise(record, algo="lms", line=49.56, taps=taps, mu=mu))
-        rows.append(
-            [taps, mu, f"{ratio_db:.3f}", f"{found['kept_to_removed_db']:.3f}", f"{mean_square:,}"]
-            + [f"{found['output_mean_square']:,.0f}", f"{found['shape_change_pct']:.0f}%"]
-        )
+        ratios = f"{ratio_db:.3f}", f"{found['kept_to_removed_db']:.3f}"
+        squares = f"{mean_square:,}", f"{found['output_mean_square']:,.0f}"
+        rows.append([taps, mu, *ratios, *squares, f"{found['shape_change_pct']:.0f}%"])
     table(
         ["Taps", "`--mu`", "Kept/removed, published", "measured", "Mean square, published", "measured", "Beat change"],
         rows,

@@ -66,8 +66,8 @@ def rank_inputs(
                 contest = Contest(command, sources, rules, observers)
                 protect(configs)
                 # Asking first makes an unwritable folder fail before the work, not after it.
-                for name in files.keys() & {"output", "save_config"}:
-                    staging.path(files[name])
+                for path in files.values():
+                    staging.path(path)
                 ranking = run(contest)
             _show(terminal, ranking.report, options["top"])
             if ranking.config is None and "save_config" in files:

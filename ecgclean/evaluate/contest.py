@@ -89,7 +89,7 @@ class Contest:
                 self._fail(number, error)
 
     def rank(self, candidates: Sequence[Candidate], grid: dict[str, list[Any]] | None = None) -> Ranking:
-        self._total = self._check_size(candidates)
+        self._total = self.check_size(candidates)
         self._done = 0
         self._note_stand_ins(candidates)
         overall = Standings(candidates, self._criterion)
@@ -158,7 +158,8 @@ class Contest:
         self._failed[number] = describe_failure(error)
         self.observers.failed(self.sources[number].name, self._failed[number])
 
-    def _check_size(self, candidates: Sequence[Candidate]) -> int:
+    def check_size(self, candidates: Sequence[Candidate]) -> int:
+        """The samples to filter, unless they are too many."""
         work = 0
         for _, subject in self._subjects(candidates):
             work += subject.samples * len(candidates) * len(self.rules.noises)

@@ -147,8 +147,10 @@ class Sweep:
         def probe(case: Case) -> None:
             for number, candidate in enumerate(self._candidates):
                 found = [runs[0][1].found for runs in run_candidate(_with_step(candidate, _PROBING_STEP), case)]
-                bounds[number] = min(bounds[number], *(each.get("stability_bound", math.inf) for each in found))
+                limits = (each.get("burst_proof_bound", each.get("stability_bound", math.inf)) for each in found)
+                bounds[number] = min(bounds[number], *limits)
 
+        contest.check_size(self._candidates * _STEPS)
         contest.each_case(self._candidates, probe)
         candidates = []
         for candidate, bound in zip(self._candidates, bounds, strict=True):

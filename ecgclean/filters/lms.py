@@ -65,7 +65,10 @@ def _tune(conditions: Conditions, params: Params) -> Tuning:
     taps = params["taps"] or conditions.gradient_taps()
     mu = given_or(params, "mu", conditions.step(taps))
     bound, safe = conditions.stability_bound(taps), conditions.safe_step(taps)
-    return step_tuning(LMS(taps, mu), {"taps": taps, "mu": mu}, "mu", bound, safe)
+    tuning = step_tuning(LMS(taps, mu), {"taps": taps, "mu": mu}, "mu", bound, safe)
+    # The bound assumes a steady reference. One that comes in bursts allows less.
+    tuning.found["burst_proof_bound"] = 2 * safe
+    return tuning
 
 
 ALGORITHM = declare(Design("lms", _tune), "Least mean squares.", (TAPS, MU))

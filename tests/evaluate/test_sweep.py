@@ -40,6 +40,11 @@ def test_with_no_mu_each_tap_count_spans_its_stable_range(sample_data):
     assert ranking.report["rank_by"] == "estimated_error_pct"
 
 
+def test_the_span_allows_for_bursts_in_the_reference(cli, motion):
+    (report,) = cli("sweep", *motion, "--algo", "lms", "--taps", "2,8", "--json").documents
+    assert [result["status"] for result in report["results"]] == ["ok"] * 40
+
+
 def test_a_diverged_setting_is_a_marked_row(cli, motion):
     result = cli("sweep", *motion, "--algo", "lms", "--mu", "50,0.01", "-o", "all.csv")
     assert "diverged" in result.stderr
@@ -160,8 +165,9 @@ def test_wrong_calls_are_refused_before_any_input_is_read(cli, words, message):
 
 def test_too_much_work_is_refused():
     day = ecgclean.Record("day", (ecgclean.Channel("II", 500, np.broadcast_to(0.0, 86_400 * 500)),))
-    with pytest.raises(ecgclean.UsageError, match="limit of 200,000,000,000"):
-        ecgclean.sweep(day, algo="lms", mu="1e-4:1:log5000")
+    for grid in ({"mu": "1e-4:1:log5000"}, {"taps": "1:300"}):
+        with pytest.raises(ecgclean.UsageError, match="limit of 200,000,000,000"):
+            ecgclean.sweep(day, algo="lms", **grid)
 
 
 @pytest.mark.parametrize(("flag", "name"), [("-o", "t.csv"), ("-o", "t.json"), ("--save-config", "t.toml")])
