@@ -16,6 +16,7 @@ SEARCH_HZ = 1.5
 _SURPRISE = 10.0  # noise passes a test with a chance below exp(-_SURPRISE)
 _UNMISTAKABLE = 200.0  # a peak this high proves mains; a lower one only if it is as narrow as a steady tone
 _SKIRT_HZ = 2.5
+_MOST_ROWS = 96
 _POOLING = 4
 _DOUBT_HZ = 0.1  # how far off the course may be
 
@@ -58,7 +59,9 @@ def find_course(spectra: Spectra, nominal_hz: float, order: int = 1) -> Course |
         edges = np.linspace(0, count, max(1, count // run) + 1).astype(np.intp)
         pending = np.isnan(position)
         members = np.add.reduceat(pending, edges[:-1], dtype=np.intp)
-        pooled = np.add.reduceat(level * pending[:, None], edges[:-1]) / np.maximum(members, 1)[:, None]
+        pooled = level
+        if run > 1:
+            pooled = np.add.reduceat(level * pending[:, None], edges[:-1]) / np.maximum(members, 1)[:, None]
         surprise = _SURPRISE + math.log((2 * search + 1) * len(members))
         needed = chance_level(spectra.independent(members), surprise)
         prominence = np.where(spectra.independent(members) < 8, 4.0, 2.5)
@@ -92,6 +95,8 @@ def _peaks(
     first = level.shape[1] // 2 - search
     at = first + level[:, first : first + 2 * search + 1].argmax(axis=1)
     top = level[rows, at]
+    if not (top > needed).any():
+        return top > needed, False, at.astype(float), top
     distance = np.abs(folded - folded[at, None])
     beside, around = ((level * (distance > bins)).max(axis=1) for bins in (1, spectra.peak_bins))
     beyond = (level * (distance > 2 * spectra.peak_bins)).max(axis=1)
@@ -106,6 +111,7 @@ def measure_peak(spectra: Spectra, course: Course, order: int, orders: Sequence[
     The places of the other `orders` do not count as its surroundings, least of all those of the ones already `found`.
     """
     rows = np.unique(np.searchsorted(spectra.times_s, course.times_s - 1e-9).clip(max=len(spectra.starts) - 1))
+    rows = rows[:: 1 + len(rows) // _MOST_ROWS]
     frequency_hz = np.interp(spectra.times_s[rows], course.times_s, course.frequency_hz)
     mean_hz = float(frequency_hz.mean())
     reach, width = spectra.flank_bins, spectra.peak_bins

@@ -95,9 +95,9 @@ def take_spectra(lead: Samples, fs: float) -> Spectra:
         weights = weights * window
         share = (weights**2).sum(axis=-1, keepdims=True) / (0.375 * size)  # of the window's energy, outside gaps
         unit[rows] *= share[..., 0] > _LEAST_SHARE
-        gain = 4 / size / np.sqrt(np.maximum(share, _LEAST_SHARE))
-        spectrum = np.fft.rfft(slopes * (weights * gain))
-        power[rows] = spectrum.real**2 + spectrum.imag**2
+        gain = 4 / np.sqrt(np.maximum(share, _LEAST_SHARE))
+        spectrum = np.fft.rfft(slopes * (weights * gain), norm="forward")
+        np.square(np.abs(spectrum), out=power[rows])
     used = unit > 0
     return Spectra(fs, size, starts[used], power if used.all() else power[used], unit[used])
 
@@ -109,7 +109,7 @@ def _slopes(lead: Samples, starts: IntArray, size: int) -> tuple[NDArray[np.floa
         for row, start in zip(slopes, starts.tolist(), strict=True):
             values = lead[start : start + size + 1]
             np.subtract(values[1:], values[:-1], out=row)
-    largest = np.abs(slopes).max(axis=1)
+    largest = np.maximum(slopes.max(axis=1), -slopes.min(axis=1))
     present = np.ones(size, np.float32)
     if not np.isfinite(largest).all():
         present = np.isfinite(slopes).astype(np.float32)
@@ -124,7 +124,7 @@ def median(values: NDArray[np.floating]) -> FloatArray:
     return np.asarray(np.sort(values)[..., values.shape[-1] // 2], dtype=float)
 
 
-def noise_floor(power: FloatArray) -> FloatArray:
+def noise_floor(power: NDArray[np.floating]) -> FloatArray:
     """The mean of exponentially distributed bins, unmoved by a few peaks. Rounding error counts as noise."""
     return np.maximum(median(power) / math.log(2), 1e-13)
 

@@ -20,6 +20,8 @@ _SHORTEST_BLOCK_S = 120.0
 _MARGIN_S = 12.0
 _FADE_S = 4.0
 _SAME_SUPPLY_HZ = 0.2
+_STEADY_DRIFT_HZ = 0.15
+_FAINT_DB = 30.0
 _MOST_LEADS_TOGETHER = 16
 _TRACE_POINTS = 2000
 _LISTED_STEPS = 100
@@ -70,18 +72,24 @@ def _remove(given: StageInput, group: Sequence[int], removals: Sequence[_Removal
     fs, length = given.fs, len(given.leads[0])
     blocks = max(1, round(length / max(BLOCK_SAMPLES, _SHORTEST_BLOCK_S * fs)))
     edges = np.linspace(0, length, blocks + 1).astype(int).tolist()
+    coarse = blocks > 1 and all(_is_faint_and_steady(removal.line) for removal in removals)
     track = removals[0].line.track
     assert track is not None
     for start, stop in pairwise(edges):
         first, last = max(0, start - round(_MARGIN_S * fs)), min(length, stop + round((_MARGIN_S + _FADE_S) * fs))
         frequency_hz = np.interp(np.linspace(start, stop, 64) / fs, track.times_s, track.values).mean()
-        supply = Supply(Grid(fs, last - first), float(frequency_hz))
+        supply = Supply(Grid(fs, last - first, coarse), float(frequency_hz))
         values = [given.leads[index][first:last] for index in group]
         fits = [LeadFit(block, removal.orders, supply) for block, removal in zip(values, removals, strict=True)]
         supply.lock([fit.sighting for fit in fits])
         for block, fit, removal in zip(values, fits, removals, strict=True):
             removal.add(block, fit.finish(), supply, first, slice(start - first, stop - first), length)
         yield stop / length
+
+
+def _is_faint_and_steady(line: Line) -> bool:
+    """Such mains needs only the narrowest smoothers, which half the readings serve as well."""
+    return (line.drift_hz or 0) < _STEADY_DRIFT_HZ and all(each.level_db < _FAINT_DB for each in line.harmonics)
 
 
 class _Removal:

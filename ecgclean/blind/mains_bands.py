@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,24 +33,25 @@ class Grid:
 
     fs: float
     samples: int
+    coarse: bool = False  # half the rates, for faint and steady mains
 
-    @property
+    @cached_property
     def hop(self) -> int:
-        return max(2, round(self.fs / _FRAME_RATE))
+        return max(2, round(self.fs / _FRAME_RATE)) * (2 if self.coarse else 1)
 
-    @property
+    @cached_property
     def cell_samples(self) -> int:
         return self.hop * CELL_FRAMES
 
-    @property
+    @cached_property
     def cell_s(self) -> float:
         return self.cell_samples / self.fs
 
-    @property
+    @cached_property
     def cells(self) -> int:
         return max(2, math.ceil(self.samples / self.cell_samples))
 
-    @property
+    @cached_property
     def frames(self) -> int:
         return self.cells * CELL_FRAMES
 

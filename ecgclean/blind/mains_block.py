@@ -18,7 +18,7 @@ from ecgclean.blind.mains_bands import (
     phasor,
 )
 from ecgclean.blind.mains_gaps import Gaps, fresh_starts
-from ecgclean.blind.mains_smoother import follow, typical
+from ecgclean.blind.mains_smoother import follow
 from ecgclean.blind.mains_steps import crossing, find_steps, step_frames
 from ecgclean.blind.mains_supply import Sighting, Supply
 from ecgclean.blind.mains_weights import Cells, pool
@@ -59,7 +59,8 @@ class LeadFit:
         present = values if self._gaps.missing is None else values[~self._gaps.missing]
         self._offset = float(present[0]) if len(present) else 0.0
         self._scale = float(np.ptp(present) or 1) if len(present) else 1.0
-        self._first_frames = supply.band(orders[0]).analyse(self._rows())
+        self._residual = self._rows()
+        self._first_frames = supply.band(orders[0]).analyse(self._residual)
         self.sighting = self._look(self._first_frames * supply.carrier(orders[0]).conj())
 
     def _look(self, frames: ComplexArray) -> Sighting:
@@ -69,7 +70,7 @@ class LeadFit:
         cells = pool(frames, self._usable)
         fresh = fresh_starts(cells.precision)
         steps, envelope = find_steps(cells, fresh, cell_s)
-        self._steps = step_frames(frames, self._usable, envelope, fresh, steps, 4 / typical(cells.precision))
+        self._steps = step_frames(frames, self._usable, envelope, fresh, steps, 4 / cells.usual_precision)
         starts = sorted({*fresh, *(round(frame / CELL_FRAMES) for frame in self._steps)} - {self._grid.cells})
         for frame in self._steps:
             self._usable[max(0, frame - WINDOW_FRAMES // 2 - 1) : frame + WINDOW_FRAMES // 2 + 1] = False
@@ -80,7 +81,7 @@ class LeadFit:
     def finish(self) -> Estimate:
         """Fit each harmonic in turn to what the others leave, again and again where they disturb each other."""
         supply, grid = self._supply, self._grid
-        residual, mains = self._rows(), np.zeros((grid.frames, grid.hop))
+        residual, mains = self._residual, np.zeros((grid.frames, grid.hop))
         fits: dict[int, _Fit] = {}
         pending = self._orders
         for _ in range(_MOST_ROUNDS):
@@ -105,7 +106,7 @@ class LeadFit:
         """The sighted harmonic again, if the supply's phase has since become known."""
         supply, seen = self._supply, self.sighting
         if not supply.locked:
-            return _Fit(seen.envelope, seen.bandwidth_hz, typical(seen.cells.precision))
+            return _Fit(seen.envelope, seen.bandwidth_hz, seen.cells.usual_precision)
         frames = self._first_frames * supply.carrier(seen.order).conj()
         if self._steps:  # A quickly turning phase can pass for a step, until it is known.
             seen = self.sighting = self._look(frames)
@@ -131,9 +132,9 @@ class LeadFit:
         starts = self.sighting.starts
         sums = np.add.reduceat(cells.values * cells.precision, starts)
         direction = np.repeat(np.exp(1j * np.angle(sums)), np.diff([*starts, len(cells.values)]))
-        turned = Cells(cells.values * direction.conj(), cells.precision)
-        envelope, bandwidth_hz = follow(turned, starts, self._grid.cell_s, widest_hz, "apart")
-        return _Fit(envelope * direction, bandwidth_hz, typical(cells.precision))
+        cells.values *= direction.conj()
+        envelope, bandwidth_hz = follow(cells, starts, self._grid.cell_s, widest_hz, "apart")
+        return _Fit(envelope * direction, bandwidth_hz, cells.usual_precision)
 
     def _nearest_hz(self, order: int) -> float:
         """How far from a harmonic the nearest other one appears."""
@@ -148,7 +149,9 @@ class LeadFit:
 
     def _disturbed(self, order: int) -> bool:
         """Whether a harmonic's frames depend on the fit so far."""
-        return self._gaps.bridged or min(self._nearest_hz(order), self._supply.band(order).mirror_hz) < _CROWDED_HZ
+        band = self._supply.band(order)
+        mirror_hz = math.inf if band.mirrored and self._grid.coarse else band.mirror_hz
+        return self._gaps.bridged or min(self._nearest_hz(order), mirror_hz) < _CROWDED_HZ
 
     def _rows(self) -> FloatArray:
         """The block about zero and of a size near one, with gaps filled."""
@@ -159,12 +162,13 @@ class LeadFit:
         return rows
 
     def _estimate(self, mains: FloatArray, fits: dict[int, _Fit]) -> Estimate:
-        self._cross_steps(mains, fits)
+        if self._steps:
+            self._cross_steps(mains, fits)
         mains *= self._scale
         live = np.ones(self._grid.cells, bool)
         if self._gaps.missing is not None:
             mains[self._gaps.missing] = 0
-            live = ~self._grid.rows(self._gaps.missing, True).reshape(len(live), -1).all(axis=1)
+            live[:] = ~self._grid.rows(self._gaps.missing, True).reshape(len(live), -1).all(axis=1)
         squares = {order: live * (fit.envelope.real**2 + fit.envelope.imag**2) for order, fit in fits.items()}
         clearest = fits[self._orders[0]]
         return Estimate(

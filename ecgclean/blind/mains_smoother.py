@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgclean import jit
-from ecgclean.blind.line_spectra import median
 from ecgclean.blind.mains_bands import ComplexArray, subdivide
 from ecgclean.blind.mains_weights import Cells
 from ecgclean.samples import FloatArray
@@ -22,12 +21,13 @@ ABSENT = -1.0  # in place of a bandwidth: the envelope is zero
 BANDWIDTHS_HZ = (ABSENT, 0.0, 0.03, 0.07, 0.16, 0.37, 0.85, 2.0)
 
 _FIRST_SLOPE_HZ = 0.15  # how fast an envelope is expected to change where it starts
+_FIRST_SLOPE_SHARE = 0.2  # of the bandwidth, if that is less
 _GROUP_CELLS = 10
 _MERGED = 5
 _FEWEST_MERGED = 1000
 _SLOW_MODELS = 6
 _EVIDENCE_GROUPS = 25
-_PENALTY = 0.5  # log-likelihood that each wider smoother must gain over the one before
+_PENALTY = 0.3  # log-likelihood that each wider smoother must gain over the one before
 
 
 @dataclass
@@ -45,10 +45,12 @@ def smooth(
 ) -> Smoothed:
     """Model the envelope as a level whose slope wanders at random, starting afresh at each of `starts`."""
     count, widths = len(cells.values), np.array(bandwidths_hz)
-    usual = typical(cells.precision)
+    usual = cells.usual_precision
     wander = (2 * math.pi * cell_s * np.maximum(widths, 0)) ** 4 / usual
     first_level = (widths != ABSENT) * 1.0
-    first_slope = (widths > 0) * (2 * math.pi * cell_s * _FIRST_SLOPE_HZ) ** 2
+    first_slope = np.asarray(
+        (2 * math.pi * cell_s * np.clip(_FIRST_SLOPE_SHARE * widths, 0, _FIRST_SLOPE_HZ)) ** 2, float
+    )
     power = np.add.reduceat(cells.precision * (cells.values.real**2 + cells.values.imag**2), starts)
     prior = np.zeros(count)
     prior[starts] = (4 * power + 1) / (np.add.reduceat(cells.precision, starts) + 1e-3 * usual)
@@ -61,12 +63,6 @@ def smooth(
     _filter(readings, cells.precision, prior, first_level, first_slope, wander, state, levels, moments)
     _smooth_back(readings, cells.precision, prior, moments, np.zeros_like(state), group, levels, misfit, spread, jump)
     return Smoothed(levels, misfit, spread, jump)
-
-
-def typical(precision: FloatArray) -> float:
-    """The median precision of the cells that have a reading."""
-    present = precision[precision > 0]
-    return float(median(present[:: 1 + len(present) // 200])) if len(present) else 1.0
 
 
 def follow(
@@ -90,7 +86,8 @@ def follow(
 def _merge(cells: Cells) -> Cells:
     edges = np.arange(0, len(cells.values), _MERGED)
     precision = np.add.reduceat(cells.precision, edges)
-    return Cells(np.add.reduceat(cells.values * cells.precision, edges) * (1 / (precision + 1e-300)), precision)
+    sums: ComplexArray = np.add.reduceat(cells.values * cells.precision, edges).astype(complex, copy=False)
+    return Cells(sums * (1 / (precision + 1e-300)), precision)
 
 
 def _mean_bandwidth(shares: FloatArray, widths_hz: FloatArray) -> float:

@@ -14,7 +14,7 @@ from ecgclean.samples import FloatArray
 _CLOSEST_CELLS = 3
 _BANDWIDTHS_HZ = (0.8, 0.25)  # the wide smoother parts steps that are close, the narrow one sees small ones
 _REACH_CELLS = (8, 20)
-_EVIDENCE = 16.0
+_EVIDENCE = 18.0
 _USUAL_CELLS = 100
 _MOST_ROUNDS = 6
 _SEARCH_CELLS = 4
@@ -109,7 +109,7 @@ def crossing(values: FloatArray, before: FloatArray, after: FloatArray, about: i
 def _noise_model(residual: FloatArray, order: int, reach: int) -> tuple[FloatArray, FloatArray]:
     """A filter that whitens what is left of the lead, and one over the local power of its output."""
     lagged = sliding_window_view(residual, order + 1)
-    present = np.isfinite(lagged).all(axis=1)
+    present = np.asarray(np.isfinite(lagged).all(axis=1))
     slopes = np.diff(np.where(present[:, None], lagged, 0))
     weights = present * 1.0
     smoothing = np.ones(2 * reach + 1) / (2 * reach + 1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgclean.blind.mains_bands import Band, ComplexArray, Grid, cells_at, cells_to_frames, phasor
-from ecgclean.blind.mains_smoother import follow, typical
+from ecgclean.blind.mains_smoother import follow
 from ecgclean.blind.mains_weights import Cells
 from ecgclean.samples import FloatArray
 
@@ -62,13 +62,13 @@ class Supply:
     def lock(self, sightings: Sequence[Sighting]) -> None:
         """Follow the turning that the leads' envelopes show together, each counting by its signal-to-noise ratio."""
         sightings = [seen for seen in sightings if not self.band(seen.order).mirrored]
-        if all(seen.bandwidth_hz < _STEADY_HZ for seen in sightings):
+        if self.grid.coarse or all(seen.bandwidth_hz < _STEADY_HZ for seen in sightings):
             return
         turn = np.zeros(self.grid.cells, np.complex128)
         error, precision = np.zeros(self.grid.cells), np.zeros(self.grid.cells)
         for seen in sightings:
             order, envelope, cells = seen.order, seen.envelope, seen.cells
-            step = envelope * np.roll(envelope, 1).conj() * typical(cells.precision)
+            step = envelope * np.roll(envelope, 1).conj() * cells.usual_precision
             step[seen.starts] = 0
             turn += step if order == 1 else order**2 * np.abs(step) * np.exp(1j * np.angle(step) / order)
             error += order * cells.precision * (cells.values * envelope.conj()).imag

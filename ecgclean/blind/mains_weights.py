@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ecgclean import jit
+from ecgclean.blind.line_spectra import median
 from ecgclean.blind.mains_bands import CELL_FRAMES, FRAME_OVERLAP, BoolArray, ComplexArray
 from ecgclean.samples import FloatArray
 
@@ -27,6 +29,12 @@ class Cells:
     values: ComplexArray
     precision: FloatArray
 
+    @cached_property
+    def usual_precision(self) -> float:
+        """The median over the cells that have a reading."""
+        present = self.precision[self.precision > 0]
+        return float(median(present[:: 1 + len(present) // 200])) if len(present) else 1.0
+
 
 def pool(frames: ComplexArray, usable: BoolArray, expected: ComplexArray | None = None) -> Cells:
     """Noise is what differs both from the `expected` frames, if any, and from the frames before and after."""
@@ -43,15 +51,14 @@ def pool(frames: ComplexArray, usable: BoolArray, expected: ComplexArray | None 
 
 def _quiet_level(power: FloatArray) -> FloatArray:
     """For each cell, the noise power between beats in the seconds around it."""
-    size = min(len(power), _CHUNK_FRAMES)
-    chunks = -(-len(power) // size)
-    starts = np.linspace(0, len(power) - size, chunks).astype(np.intp)
-    ordered = np.sort(power[starts[:, None] + np.arange(0, size, 2)])
+    chunks = max(1, len(power) // _CHUNK_FRAMES)
+    size = len(power) // chunks
+    ordered = np.sort(power[: chunks * size].reshape(chunks, size)[:, ::2])
     counts = np.isfinite(ordered).sum(axis=1)
     levels = _QUIET_TO_MEAN * ordered[np.arange(chunks), (_QUIET_SHARE * counts).astype(np.intp)]
     known = counts >= min(8, max(1, counts.max()))
     times = np.arange(CELL_FRAMES // 2, len(power), CELL_FRAMES)
-    return np.interp(times, starts[known] + size / 2, levels[known]) if known.any() else np.ones(len(times))
+    return np.interp(times, (np.flatnonzero(known) + 0.5) * size, levels[known]) if known.any() else np.ones(len(times))
 
 
 @jit.vector_kernel

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ecgclean.blind.mains_smoother import follow, smooth, typical
+from ecgclean.blind.mains_smoother import follow, smooth
 from ecgclean.blind.mains_weights import Cells
 
 
@@ -13,7 +13,7 @@ def noise(rng, count):
 def test_the_smoother_is_penalised_least_squares(bandwidth_hz):
     rng = np.random.default_rng(0)
     cells = Cells(1000 + noise(rng, 200), rng.uniform(0, 2, 200) * (rng.random(200) > 0.2))
-    stiffness = typical(cells.precision) / (2 * np.pi * 0.1 * bandwidth_hz) ** 4
+    stiffness = cells.usual_precision / (2 * np.pi * 0.1 * bandwidth_hz) ** 4
     bend = np.diff(np.eye(100), 2, axis=0)
     expected = [
         np.linalg.solve(np.diag(precision) + stiffness * bend.T @ bend, precision * values)

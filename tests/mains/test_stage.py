@@ -182,3 +182,9 @@ def test_recorded_mains_leaves_no_peak_no_hole_and_clean_ends(recorded_mains):
         wave = np.hanning(250) * np.exp(2j * np.pi * hz * np.arange(250) / 500)
         left = np.abs(np.convolve(np.diff(result), wave, "valid"))
         assert max(left[0], left[-1]) <= left[250:-250].max()
+
+
+def test_faint_mains_in_a_long_record_goes(ecg, hum):
+    lead, times = np.tile(ecg(100, 360), 7), np.arange(252_000) / 360
+    noise = hum(len(lead), 360, 60 + 0.02 * np.sin(times / 50), {1: 0.01, 2: 0.003})
+    assert rms(cleaned(lead + noise, 360) - lead) < rms(noise) / 15
