@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ecgclean.api_ranking import compare, sweep
     from ecgclean.blind.line import Line
     from ecgclean.errors import DivergenceError, EcgcleanError, InputError, OutputError, UsageError
+    from ecgclean.evaluate.ranking import Ranking
     from ecgclean.filters.ekrls import EKRLS
     from ecgclean.filters.grad_lms import GradLMS
     from ecgclean.filters.lms import LMS
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "EKRLS", "LMS", "NLMS", "RLS", "VSSLMS", "Channel", "DivergenceError", "EcgcleanError", "GradLMS", "InputError",
-    "Line", "OutputError", "Record", "Result", "UsageError", "__version__", "compare", "denoise", "estimate_line",
+    "Line", "OutputError", "Ranking", "Record", "Result", "UsageError", "__version__", "compare", "denoise", "estimate_line",
     "read", "sweep", "write",
 ]  # fmt: skip
 
@@ -33,6 +34,7 @@ _NAMES_BY_MODULE = {
     "api_ranking": ("compare", "sweep"),
     "blind.line": ("Line",),
     "errors": ("DivergenceError", "EcgcleanError", "InputError", "OutputError", "UsageError"),
+    "evaluate.ranking": ("Ranking",),
     "filters.ekrls": ("EKRLS",),
     "filters.grad_lms": ("GradLMS",),
     "filters.lms": ("LMS",),

@@ -9,10 +9,9 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from ecgclean.api import ChannelChoice, Signal, _beside, _is_named, as_record, channel_list
+from ecgclean.api_arguments import ChannelChoice, Signal, as_record, beside, channel_list, configured_channels, is_named
 from ecgclean.config import Config, load_config
 from ecgclean.errors import UsageError
-from ecgclean.evaluate.candidates import GIVEN_REFERENCE
 from ecgclean.evaluate.cases import Opened, Source
 from ecgclean.evaluate.compare import Comparison, noise_groups
 from ecgclean.evaluate.contest import Contest, Rules
@@ -21,6 +20,7 @@ from ecgclean.evaluate.ranking import Ranking
 from ecgclean.evaluate.sweep import SWEEP_OPTIONS, Sweep
 from ecgclean.record import Record
 from ecgclean.references import References
+from ecgclean.steps import GIVEN_REFERENCE
 
 PathLike = str | os.PathLike[str]
 
@@ -47,13 +47,12 @@ def sweep(
     algorithms, their parameters, `channels`, `add_noise`, `seed` and `rank_by` count.
     """
     settings = load_config(Path(config), SWEEP_OPTIONS) if config else Config()
-    given: dict[str, Any] = {"channels": channels, "add_noise": add_noise, "seed": seed, "rank_by": rank_by}
+    given: dict[str, Any] = {"add_noise": add_noise, "seed": seed, "rank_by": rank_by}
     options: dict[str, Any] = settings.options | {name: value for name, value in given.items() if value is not None}
-    if channels is None and isinstance(options.get("channels"), str):
-        options["channels"] = [name.strip() for name in options["channels"].split(",")]
+    channels = configured_channels(channels, settings.options)
     noises = _noises(options.get("add_noise"))
     grid = Sweep(settings, algo, _flags(params, reference), bool(noises))
-    rules = _rules(options.get("channels"), [noises], options.get("seed", 0), truth, options.get("rank_by"), jobs)
+    rules = _rules(channels, [noises], options.get("seed", 0), truth, options.get("rank_by"), jobs)
     return grid.run(Contest("sweep", _sources(signal, fs, reference, truth), rules))
 
 
@@ -94,7 +93,7 @@ def _noises(given: object) -> list[NoiseSpec]:
 
 def _flags(params: dict[str, Any], reference: object) -> dict[str, Any]:
     flags = {name.removesuffix("_"): value for name, value in params.items() if value is not None}
-    return flags if reference is None else flags | {"reference": reference if _is_named(reference) else GIVEN_REFERENCE}
+    return flags if reference is None else flags | {"reference": reference if is_named(reference) else GIVEN_REFERENCE}
 
 
 def _rules(
@@ -126,10 +125,10 @@ def _sources(signal: Any, fs: float | None, reference: Any, truth: Any) -> list[
     def opened(one: Any, its_truth: Any) -> Opened:
         record = as_record(one, fs)
         rate = record.channels[0].fs
-        is_loaded = reference is not None and not _is_named(reference)
-        references = References(record, fs, {GIVEN_REFERENCE: _beside(record, reference, rate)} if is_loaded else {})
+        is_loaded = reference is not None and not is_named(reference)
+        references = References(record, fs, {GIVEN_REFERENCE: beside(record, reference, rate)} if is_loaded else {})
         facts = {"path": os.fspath(one)} if isinstance(one, str | os.PathLike) else {}
-        return Opened(record, references, None if its_truth is None else _beside(record, its_truth, rate), facts)
+        return Opened(record, references, None if its_truth is None else beside(record, its_truth, rate), facts)
 
     names = [os.fspath(one) if isinstance(one, str | os.PathLike) else getattr(one, "name", "array") for one in signals]
     return [Source(name, partial(opened, *pair)) for name, *pair in zip(names, signals, truths, strict=True)]

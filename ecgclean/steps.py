@@ -11,6 +11,7 @@ from ecgclean import registry
 from ecgclean.errors import UsageError
 
 MAINS_REFERENCE = "line"
+GIVEN_REFERENCE = "(given in Python)"
 
 
 @dataclass(frozen=True)

@@ -42,10 +42,10 @@ def denoise_inputs(steps: Sequence[Step], options: Mapping[str, Any]) -> bool:
         if options["json"] or format not in (None, "csv"):
             raise UsageError("Standard output carries the cleaned table. For --json or another --format, give -o FILE.")
         if from_pipe:
-            from ecgclean import live
+            from ecgclean.live import stream
 
-            if not (obstacle := live.obstacle(settings)):
-                live.filter_stream(settings, sys.stdin.buffer, sys.stdout.buffer)
+            if not (obstacle := stream.obstacle(settings)):
+                stream.filter_stream(settings, sys.stdin.buffer, sys.stdout.buffer)
                 return True
             terminal.say(f"Reading standard input to its end first, because {obstacle}.", "dim")
         output = str(scratch_folder() / "stdout.csv")

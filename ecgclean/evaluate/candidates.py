@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ecgclean.config import Config, dump_config, resolve_steps
-from ecgclean.steps import MAINS_REFERENCE, Step
+from ecgclean.steps import GIVEN_REFERENCE, MAINS_REFERENCE, Step
 
 # Stands for the references that come with added noise.
 ADDED_REFERENCE = "added"
 # Stands for a reference that was handed over as an array or a record.
-GIVEN_REFERENCE = "(given in Python)"
 
 _MAINS_ONLY = ("grad-lms",)
 

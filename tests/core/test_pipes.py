@@ -57,3 +57,19 @@ def test_a_stage_that_looks_ahead_reads_to_the_end_first(call):
 
 def test_a_broken_row_is_named(call):
     assert "Line 3" in call(*COMMAND[3:], input="0.1\n0.2\noops\n0.3\n", status=1).stderr
+
+
+def test_a_decimal_comma_is_not_taken_for_two_columns(call):
+    text = "\n".join(f"{x:.5f}" for x in NOISY[:50])
+    assert call(*COMMAND[3:], input=text.replace(".", ",")).stdout == call(*COMMAND[3:], input=text).stdout.replace(
+        ".", ","
+    )
+
+
+def test_a_column_with_a_unit_serves_as_reference(call):
+    rows = [f"{t:.3f},{x:.5f},{x - slow:.5f}" for t, x, slow in zip(T, NOISY, SLOW, strict=True)]
+    text = "\n".join(["t (s),I (mV),ref (mV)", *rows])
+    answer = call("denoise", "-", "--fs", 500, "--algo", "rls", "--reference", "ref", input=text).stdout
+    table = np.loadtxt(io.StringIO(answer), delimiter=",", skiprows=1)
+    assert np.array_equal(table[:, 0], T.round(3))
+    assert np.std((table[:, 1] - SLOW)[-1000:]) < 0.03

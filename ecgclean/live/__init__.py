@@ -1,0 +1,1 @@
+"""Causal filters on a text stream."""
