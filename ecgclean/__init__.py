@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "EKRLS", "LMS", "NLMS", "RLS", "VSSLMS", "Channel", "DivergenceError", "EcgcleanError", "GradLMS", "InputError",
-    "Line", "OutputError", "Ranking", "Record", "Result", "UsageError", "__version__", "compare", "denoise", "estimate_line",
-    "read", "sweep", "write",
+    "Line", "OutputError", "Ranking", "Record", "Result", "UsageError", "__version__", "compare", "denoise",
+    "estimate_line", "read", "sweep", "write",
 ]  # fmt: skip
 
 _NAMES_BY_MODULE = {
