@@ -19,7 +19,7 @@ _FEWEST_SAMPLES = 32
 _LOWEST_APPARENT_HZ = 4.0  # below this a line cannot be told from the ECG's own rhythm
 _HIGHEST_ORDER = 40
 _ALWAYS_TRIED_ORDER = 9
-_CLEARER_DB = 0.5
+_CLEARER_DB = 2.0
 _FAINT = 30.0
 _KEPT_BINS = 1 << 22
 

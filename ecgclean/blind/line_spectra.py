@@ -26,7 +26,8 @@ _HANN_NOISE_BINS = 1.5
 
 def alias(frequency_hz: ArrayLike, fs: float) -> FloatArray:
     """Where a frequency appears, between 0 and fs / 2."""
-    return np.asarray(np.abs((np.asarray(frequency_hz) + fs / 2) % fs - fs / 2))
+    hz = np.asarray(frequency_hz, float)
+    return np.asarray(np.abs(hz - fs * np.rint(hz / fs)))
 
 
 @dataclass(frozen=True)

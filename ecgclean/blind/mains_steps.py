@@ -118,4 +118,4 @@ def _noise_model(residual: FloatArray, order: int, reach: int) -> tuple[FloatArr
         predictor = np.append(-np.linalg.lstsq(scaled[:, :-1], scaled[:, -1], rcond=1e-4)[0], 1)
         power = np.convolve((slopes @ predictor) ** 2, smoothing)[reach : reach + len(slopes)]
         weights = present / np.maximum(power, median(power[present]) + 1e-20)
-    return np.convolve(predictor, [-1, 1]), weights
+    return np.convolve(predictor, [-1, 1]), weights.astype(float)
