@@ -26,12 +26,12 @@ _FRAME_RATE_HZ = 10.0
 _DRIFT_HZ = 0.26
 _HIGHEST_HZ = 2.0
 
-_DRIFT_REACH_S = 3.0
+_DRIFT_REACH_S = 8.0
 _DRIFT_OPENS = 0.02  # of the ECG's power
-_WANDER_PER_DRIFT = 0.3  # at 0.4 Hz; wander weakens with frequency
-_WANDER_SLOPE = 2.0
+_WANDER_PER_DRIFT = 0.2  # at 0.4 Hz; wander weakens with frequency
+_WANDER_SLOPE = 2.3
 _SWING_REACH_S = 3.0
-_SWING_OPENS = 0.15
+_SWING_OPENS = 0.2
 
 
 def run(given: StageInput, params: Params) -> list[LeadOutput]:
@@ -91,10 +91,11 @@ def _wander_power(residual: Residual, drift: Spectrum) -> Reals:
     # The slope ignores an offset. It is scaled to the size of a wave of 0.15 Hz that is as steep.
     slope = (np.roll(course, -1, axis=1) - course) * (residual.frame_rate / (2 * np.pi * 0.15))
     drifting = running_mean(slope * slope, _DRIFT_REACH_S * residual.frame_rate)
-    drifting *= opens_at(drifting, _DRIFT_OPENS * residual.yardstick)
-    expected = _WANDER_PER_DRIFT * drifting * (0.4 / residual.centres_hz) ** _WANDER_SLOPE
     level = residual.level
+    per_drift = _WANDER_PER_DRIFT * np.minimum(1, 0.4 / residual.centres_hz) ** _WANDER_SLOPE
+    expected = per_drift * (drifting * residual.shown(drifting, _DRIFT_OPENS * residual.yardstick))
     # Breathing can swing the baseline with no slower drift to show for it. It is strong, lasts, and moves most leads.
-    excess = running_mean(np.maximum(level - expected, 0), _SWING_REACH_S * residual.frame_rate) / residual.yardstick
-    swing = np.sqrt(excess * np.median(excess, axis=1, keepdims=True))
-    return np.minimum(level, expected + level * opens_at(swing, _SWING_OPENS))
+    breathing = np.maximum(level - expected, 0)[residual.centres_hz.ravel() < 0.5].sum(axis=0)
+    strength = running_mean(breathing, _SWING_REACH_S * residual.frame_rate) / residual.yardstick
+    swing = breathing * opens_at(np.minimum(strength, np.median(strength, axis=0)), _SWING_OPENS)
+    return np.minimum(level, expected + swing * (residual.centres_hz < 1))

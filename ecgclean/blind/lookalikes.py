@@ -19,9 +19,9 @@ _QRS_LOW_HZ = 5.0
 _QRS_HIGH_HZ = 30.0
 _QRS_BEFORE_S = 0.1
 _QRS_AFTER_S = 0.12
-_QRS_TOLERANCE = 0.06  # squared difference, as a share of the two complexes' energy
+_QRS_TOLERANCE = 0.04  # squared difference, as a share of the two complexes' energy
 _QRS_NOISE_TOLERANCE = 0.7  # and as a share of their noise
-_LEAST_CORRELATION = 0.7
+_LEAST_CORRELATION = 0.75
 _LEAST_CLEARANCE = 2.0  # a complex's power over that of the noise around it
 
 _WAVE_RATE_HZ = 30.0
@@ -30,14 +30,14 @@ _WAVE_HIGH_HZ = 9.0
 _WAVE_BEFORE_S = 0.12
 _WAVE_AFTER_S = 0.3
 _WAVE_TOLERANCE = 0.08
-_WAVE_NOISE_TOLERANCE = 4.0
+_WAVE_NOISE_TOLERANCE = 3.5
 
 _LARGEST_SHIFT_S = 0.05
 _SHAPES_ALIGNED = 5
 _ALIGNED_CORRELATION = 0.75
-_FEWEST_LOOKALIKES = 1.5
-_INTERVAL_TOLERANCE = 0.35  # of the logarithm of the interval before a beat
-_HALF_WEIGHT_S = 40.0
+_FEWEST_LOOKALIKES = 1.0
+_INTERVAL_TOLERANCE = 0.22  # of the logarithm of the interval before a beat
+_HALF_WEIGHT_S = 30.0
 _SIZE_SPREAD = 0.26  # how readily a QRS complex is believed to be larger or smaller than its look-alikes
 _OWN_VARIATION = 0.003  # of a complex's power: no beat counts as quieter than this
 

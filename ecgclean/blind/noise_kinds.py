@@ -19,19 +19,21 @@ _WHITE_REACH_S = 0.1
 _WHITE_OPENS = 0.006  # in 100 Hz
 _WHITE_MARGIN = 1.5
 
-_MUSCLE_REACH_S = 0.25
+_MUSCLE_REACH_S = 0.4
 _MUSCLE_OPENS = 0.035
 _MILD_OPENS = 0.002
-_MILD_SHARE = 0.6
-_AMPLE_BEATS = 80  # with fewer, the prediction is less sure and the mild share falls in step
-_BURST = 2.0  # times the usual level
-_BURST_OPENS = 0.01
-_MUSCLE_BELOW = 1.2  # its density in the slower bands, over that at 25 Hz
+_MILD_SHARE = 0.35
+_QUIET_RANK = 0.2
+_BURST = 1.2  # times the level of the lead's quiet moments
+_BURST_OPENS = 0.015
+_MUSCLE_BELOW = 0.7  # its density in the slower bands, over that at 25 Hz
 
-_MOTION_REACH_S = 2.0
-_MOTION_OPENS = 0.06
+_MOTION_REACH_S = 5.0
+_MOTION_OPENS = 0.025
 _MOTION_ABOVE = 2.0  # its power at 3.2 Hz, over that at 1.6 Hz
 _MOTION_SLOPE = 1.0
+_UNEVEN_SHARE = 0.8
+_UNEVEN = 0.08  # spread of the intervals between beats, over their mean
 
 
 class NoiseKinds(NamedTuple):
@@ -54,7 +56,7 @@ def _white(residual: Residual, widths: Reals) -> Reals:
     """A flat spectrum, as high as in the fastest band."""
     top = np.count_nonzero(residual.centres_hz < _WHITE_UP_TO_HZ) - 1
     density = running_mean(residual.level[top], _WHITE_REACH_S * residual.frame_rate) / widths[top]
-    return _WHITE_MARGIN * widths * (density * opens_at(100 * density, _WHITE_OPENS * residual.yardstick))
+    return _WHITE_MARGIN * widths * (density * residual.shown(100 * density, _WHITE_OPENS * residual.yardstick))
 
 
 def _muscle(residual: Residual, widths: Reals) -> Reals:
@@ -62,10 +64,9 @@ def _muscle(residual: Residual, widths: Reals) -> Reals:
     level, yardstick = residual.level, residual.yardstick
     first = min(len(level) - 1, np.count_nonzero(residual.centres_hz < MUSCLE_FROM_HZ))
     strength = running_mean(level[first : first + 2].sum(axis=0), _MUSCLE_REACH_S * residual.frame_rate)
-    burst = _BURST * middle(strength[:, ::8]) + _BURST_OPENS * yardstick
-    share = opens_at(strength, np.minimum(_MUSCLE_OPENS * yardstick, burst))
-    sureness = min(1.0, len(residual.beats.times_s) / _AMPLE_BEATS)
-    share += (1 - share) * (_MILD_SHARE * sureness) * opens_at(strength, _MILD_OPENS * yardstick)
+    burst = _BURST * middle(strength[:, ::4], _QUIET_RANK) + _BURST_OPENS * yardstick
+    share = np.maximum(residual.shown(strength, _MUSCLE_OPENS * yardstick), opens_at(strength, burst))
+    share += (1 - share) * (_MILD_SHARE * residual.sureness**2) * opens_at(strength, _MILD_OPENS * yardstick)
     muscle = level * share
     density = running_mean(muscle[first], 0.2 * residual.frame_rate) / widths[first]
     muscle[:first] = _MUSCLE_BELOW * widths[:first] * density
@@ -76,4 +77,9 @@ def _motion(residual: Residual) -> Reals:
     """Strong and lasting at 1 to 3 Hz, and weaker with each octave above."""
     strength = running_mean(residual.level_between(1, 4), _MOTION_REACH_S * residual.frame_rate)
     falling = _MOTION_ABOVE * residual.level_between(1, 2) * (3.2 / residual.centres_hz) ** _MOTION_SLOPE
-    return np.minimum(residual.level, falling) * opens_at(strength, _MOTION_OPENS * residual.yardstick)
+    # After uneven intervals the T and P waves are predicted badly, and the misfit looks like motion.
+    intervals = np.diff(residual.beats.times_s)
+    steady = 1 - opens_at(intervals.std() / intervals.mean(), _UNEVEN) if len(intervals) > 2 else 0.0
+    sureness = max(float(steady), _UNEVEN_SHARE * residual.sureness**2)
+    share = sureness * residual.shown(strength, _MOTION_OPENS * residual.yardstick)
+    return share * np.minimum(residual.level, falling)

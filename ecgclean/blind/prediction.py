@@ -21,13 +21,13 @@ _LAST_TAIL_S = 0.6
 _JOIN_S = 0.04
 _QRS_HALF_S = 0.09
 _ODD_TAIL_S = 0.42
-_LEAST_LENT = 0.03  # of the look-alikes' weight: with less, that moment of a beat is not predicted
+_FEWEST_LENDERS = 1.0
 
 _STRAY_RATE_HZ = 40.0
 _STRAY_LOW_HZ = 2.5
 _STRAY_HIGH_HZ = 12.0
-_STRAY_SHARE = 0.3  # of a typical beat's peak power
-_STRAY_TIMES_BACKGROUND = 10.0
+_STRAY_SHARE = 0.15  # of a typical beat's peak power
+_STRAY_TIMES_BACKGROUND = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +87,23 @@ def _mean_beats(x: Reals, fs: float, beats: Lookalikes, usable: Reals, frame_s: 
     means, total = (_weighted(beats.weights, part, owned) for part in (cut_out(x, starts, len(since)) * lent, lent))
     qrs = np.s_[..., : lead_in + round(2 * _QRS_HALF_S * fs)]
     means[qrs] *= 1 + (beats.sizes[:, :, None] - 1) * np.exp(-np.minimum((since[qrs] / _QRS_HALF_S) ** 4, 30))
-    means *= owned / np.maximum(total, _LEAST_LENT)
+    lenders = total / np.einsum("lij,lij->li", beats.weights, beats.weights)[:, :, None]
+    means *= owned * _enough(lenders) / np.maximum(total, 1e-6)
 
     # Each frame takes its marks from the beat that owns it.
     times = (np.arange(frames) + 0.25) * frame_s
     owner = np.searchsorted((beats.times_s - heads)[1:], times)
     delay = times - beats.times_s[owner]
     reached = (delay > -heads[owner] - _JOIN_S / 2) & (delay < tails[owner] + _JOIN_S / 2)
-    behind = total[:, owner, (delay * fs + lead_in).astype(np.intp).clip(0, len(since) - 1)] * reached
-    covered = np.minimum(behind.max(axis=0) / _LEAST_LENT, 1)
-    concentration = np.einsum("lij,lij->li", beats.weights, beats.weights)[:, owner]
-    noise_share = np.minimum(concentration / np.maximum(behind, _LEAST_LENT), 1) * covered
+    lenders = lenders[:, owner, (delay * fs + lead_in).astype(np.intp).clip(0, len(since) - 1)] * reached
+    covered = _enough(lenders.max(axis=0))
+    noise_share = _enough(lenders) / np.maximum(lenders, 1)
     return lay_in(means, starts, x.shape[1]), noise_share, covered
+
+
+def _enough(lenders: Reals) -> Reals:
+    """One other beat is no better a guide than the beat itself."""
+    return (lenders - _FEWEST_LENDERS).clip(0, 1)
 
 
 def _weighted(weights: Reals, pieces: Reals, owned: Reals) -> Reals:

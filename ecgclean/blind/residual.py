@@ -21,11 +21,13 @@ _OWN_DRIFT_HZ = 0.3  # the slow swell of a changing rhythm cannot be told from w
 _PREDICTION_RATE = 15  # times the highest centre
 _BEAT_VARIATION = 0.04  # of the predicted power: a residual of this size says little about noise
 _SHORTEST_REACH_S = 0.25
-_REACH_CYCLES = 2.0
+_REACH_CYCLES = 1.4
 _OUTLIER = 4.0
 _PRIOR_WEIGHT = 0.1
 _MEDIAN_REACH_S = 4.0
 _TIMES_MEDIAN = 2.0
+_AMPLE_BEATS = 60
+_BEYOND_DOUBT = 0.5  # of the ECG's power
 _LEAD_SIZE_RANGE = 4.0
 
 
@@ -52,6 +54,17 @@ class Residual:
     @property
     def centres_hz(self) -> Reals:
         return np.array([band.centre_hz for band in self.bands], np.float32)[:, None, None]
+
+    @property
+    def sureness(self) -> float:
+        """From 0 to 1. With few beats to compare, what looks like noise may well be the heart's own variety."""
+        return min(1.0, len(self.beats.times_s) / _AMPLE_BEATS)
+
+    def shown(self, strength: Reals, threshold: Reals) -> Reals:
+        """How far (leads, frames) of `strength` prove noise. In doubt, it must be strong or show in other leads too."""
+        own = opens_at(strength, threshold)
+        doubt = (1 - self.sureness) * (1 - opens_at(strength, _BEYOND_DOUBT * self.yardstick))
+        return own * (1 - doubt * (1 - own.mean(axis=0)))
 
     def level_between(self, low_hz: float, high_hz: float) -> Reals:
         return self.level[[low_hz <= band.centre_hz <= high_hz for band in self.bands]].sum(axis=0)
