@@ -14,6 +14,7 @@ import torch
 from training.batches import Batch, Batches
 from training.corpus import load_corpus, write_held_back
 from training.export import export
+from training.muon import Muon
 from training.network import Denoiser
 
 _LEARNING_RATE = 2e-3
@@ -62,7 +63,7 @@ def make_optimisers(network: Denoiser) -> list[torch.optim.Optimizer]:
     matrices = [weight for weight in network.parameters() if weight.ndim == 2 and min(weight.shape) >= 32]
     others = [weight for weight in network.parameters() if all(weight is not matrix for matrix in matrices)]
     return [
-        torch.optim.Muon(matrices, _LEARNING_RATE, _WEIGHT_DECAY, ns_steps=4, adjust_lr_fn="match_rms_adamw"),
+        Muon(matrices, _LEARNING_RATE, _WEIGHT_DECAY),
         torch.optim.AdamW(others, _LEARNING_RATE, betas=(0.9, 0.99), weight_decay=0, fused=True),
     ]
 
