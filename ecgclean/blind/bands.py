@@ -92,11 +92,15 @@ class Band:
     frames: int
     per_frame: int  # values
 
-    def take(self, spectrum: Spectrum) -> Complexes:
-        """The band's values, whose mean square is its share of the signal's."""
+    def take(self, *spectra: Spectrum) -> Complexes:
+        """(spectra, leads, values), whose mean square is the band's share of the signal's."""
         count = self.frames * self.per_frame
-        bins = spectrum.bins[:, self.first_bin : self.first_bin + len(self.window)]
-        return np.fft.ifft(bins * (self.window * np.float32(count * 2**0.5)), count)
+        # NumPy transforms four rows at once, but only rows that it need not pad itself.
+        bins = np.zeros((len(spectra), len(spectra[0].bins), count), np.complex64)
+        window = self.window * np.float32(count * 2**0.5)
+        for row, spectrum in zip(bins, spectra, strict=True):
+            np.multiply(spectrum.bins[:, self.first_bin : self.first_bin + len(window)], window, row[:, : len(window)])
+        return np.fft.ifft(bins.reshape(-1, count)).reshape(bins.shape)
 
     def add(self, values: Complexes, spectrum: Spectrum) -> None:
         """The inverse of `take`, once it has been done for every band."""
@@ -105,7 +109,9 @@ class Band:
 
     def to_frames(self, values: Reals) -> Reals:
         step = self.per_frame
-        return values if step == 1 else sum((values[:, at::step] for at in range(1, step)), values[:, ::step]) / step
+        if step == 1:
+            return values
+        return (values.reshape(-1, step) @ np.full(step, 1 / step, np.float32)).reshape(len(values), -1)
 
     def from_frames(self, values: Reals) -> Reals:
         return values if self.per_frame == 1 else np.repeat(values, self.per_frame, axis=-1)

@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecgclean.blind.bands import Reals, Spectrum
+from ecgclean.blind.bands import Reals, Spectrum, low_pass
 from ecgclean.blind.blocks import Block, Mask, in_groups, runs, subtract_noise, without_flats
 from ecgclean.blind.lookalikes import find_rough_lookalikes
-from ecgclean.blind.residual import LOWEST_RATE_HZ, TOO_SLOW, Residual, measure, normalised, opens_at
-from ecgclean.blind.running import running_mean
+from ecgclean.blind.residual import LOWEST_RATE_HZ, QUIETEST, TOO_SLOW, Residual, measure, normalised, opens_at
+from ecgclean.blind.running import middle, running_mean
 from ecgclean.blind.shrinkage import estimate_noise
 from ecgclean.stage import LeadOutput, Params, StageInput
 
@@ -25,6 +25,11 @@ _WORKING_RATE_HZ = 60.0
 _FRAME_RATE_HZ = 10.0
 _DRIFT_HZ = 0.26
 _HIGHEST_HZ = 2.0
+
+_ISOELECTRIC_RATE_HZ = 30.0
+_ISOELECTRIC_REACH_S = 0.6
+_LEVEL_REACH_S = 0.02
+_SWELL_EVIDENCE = 16.0  # an F statistic
 
 _DRIFT_REACH_S = 8.0
 _DRIFT_OPENS = 0.02  # of the ECG's power
@@ -66,12 +71,48 @@ def _wander(x: Reals, blank: Mask, fs: float) -> tuple[Reals, Reals]:
     """All that is to be removed; and, at a lower rate, the part of it that is faster than the drift."""
     whole, offset, scale = normalised(x, fs, _MARGIN_S)
     spectrum = whole.at_rate(_WORKING_RATE_HZ)
-    drift = spectrum.below(_DRIFT_HZ, 4)
+    drift = _drift(spectrum)
     rest = spectrum.above(_DRIFT_HZ, 4)
     residual = measure(rest, find_rough_lookalikes(rest), scale, blank, _FRAME_RATE_HZ, (0, _HIGHEST_HZ))
     faster = estimate_noise(residual, _wander_power(residual, drift), spectrum)
     wander = replace(drift, bins=drift.bins + faster.bins).samples(whole.size) * scale + offset
     return wander, faster.at_rate(_FRAME_RATE_HZ).samples() * scale
+
+
+def _drift(spectrum: Spectrum) -> Spectrum:
+    """What is slower than the cutoff, less the heart's own share where that is clearly most of it.
+
+    An ectopic beat or a pause changes the local mean but not the isoelectric line, which must not be bent for it.
+    """
+    drift = spectrum.below(_DRIFT_HZ, 4)
+    rest = spectrum.at_rate(_ISOELECTRIC_RATE_HZ).below(_ISOELECTRIC_RATE_HZ / 3, 4).above(_DRIFT_HZ, 4)
+    line = _isoelectric(np.fft.irfft(rest.bins) * rest.size, rest.fs)
+    hz = np.arange(round(2 * _DRIFT_HZ * rest.circle_s)) / rest.circle_s
+    # The bend that the filter gave the line, undone from the smoothing with which the line was found.
+    gain = low_pass(hz, _DRIFT_HZ, 4) * (1 + np.square(2 * np.pi * _ISOELECTRIC_REACH_S * hz)) * (hz > 0)
+    swell = -gain * np.fft.rfft(line, norm="forward")[:, : len(hz)]
+    shared = drift.bins[:, : len(hz)]
+    # Compared by their slopes, so that the slowest drift does not decide.
+    both, own, whole = (
+        (a * b.conj()).real @ np.square(hz) for a, b in ((swell, shared), (swell, swell), (shared, shared))
+    )
+    share = np.clip(both / (own + 1e-30), 0, 1)
+    explained = share * (2 * both - share * own)
+    evidence = explained / (np.abs(whole - explained) + 1e-30) * (2 * _DRIFT_HZ * spectrum.length_s)
+    shared -= (share * opens_at(evidence, _SWELL_EVIDENCE))[:, None] * swell
+    return drift
+
+
+def _isoelectric(x: Reals, fs: float) -> Reals:
+    """A running mean of the stretches where the trace is level, and then of those near that mean."""
+    weights = np.ones(1, np.float32)
+    line = np.roll(x, 1, axis=1)
+    for _ in range(2):
+        away = running_mean(np.square(x - line), _LEVEL_REACH_S * fs)
+        weights = weights / np.square(1 + away / (middle(away[:, ::5], 0.2) + QUIETEST)) + 1e-12
+        sums, counts = running_mean(np.array([weights * x, weights]), _ISOELECTRIC_REACH_S * fs)
+        line = sums / counts
+    return line
 
 
 def _keep_flat(wander: Reals, block: Block, blank: Mask, fs: float) -> None:

@@ -72,9 +72,10 @@ def find_lookalikes(spectrum: Spectrum) -> Lookalikes:
     alike = _qrs_likeness(complexes, noise.sum(axis=0)) * _wave_likeness(spectrum, times)
     kept, alike = _company(alike, times)
 
-    complexes, noise = complexes[:, kept], noise[:, kept]
-    weights = alike / (noise + _OWN_VARIATION * typical + _TINY)[:, None, :]
-    weights /= weights.sum(axis=2, keepdims=True)
+    complexes, noise = complexes.compress(kept, axis=1), noise.compress(kept, axis=1)
+    quietness = 1 / (noise + _OWN_VARIATION * typical + _TINY)
+    weights = alike * quietness[:, None, :]
+    weights *= 1 / (quietness @ alike.T)[:, :, None]
     means = weights @ complexes
     slopes, rest = np.gradient(means, axis=2), complexes - means
     shifts = 0.8 * _dot(rest, slopes).sum(axis=0) / (_dot(slopes, slopes).sum(axis=0) + _TINY)
@@ -111,7 +112,7 @@ def _noise_around(qrs: Reals, peaks: NDArray[np.int64], rate: float) -> Reals:
     """(leads, beats): the power between the complexes near each beat."""
     between = np.ones((1, qrs.shape[1]), np.float32)
     between[0, np.clip(peaks[:, None] + np.arange(-round(0.08 * rate), round(0.1 * rate)), 0, qrs.shape[1] - 1)] = 1e-3
-    means = running_mean(np.concatenate([between, between * qrs * qrs]), 0.15 * rate)[:, peaks]
+    means = running_mean(np.concatenate([between, between * qrs * qrs]), 0.15 * rate).take(peaks, axis=1)
     noise = means[1:] / means[0]
     # A wide beat spills into its surroundings, and must not pass that off as noise that excuses its shape.
     return np.minimum(noise, 2 * running_median(noise, 3))

@@ -56,7 +56,8 @@ def predict(spectrum: Spectrum, beats: Lookalikes, blank: Mask, rate_hz: float, 
 
     odd_times = np.append(beats.odd_times_s, _strays(steady, prediction, beats.times_s))
     odd = _near(odd_times, frame_times, _QRS_ONSET_S, _ODD_TAIL_S)
-    odd_qrs = _near(odd_times, frame_times, _QRS_HALF_S, _QRS_HALF_S)
+    # The ends may cut through a complex, which then goes undetected.
+    odd_qrs = _near(np.append(odd_times, (0, spectrum.length_s)), frame_times, _QRS_HALF_S, _QRS_HALF_S)
     return Prediction(prediction, noise_share, np.maximum(np.maximum(1 - covered, odd), blank), odd, odd_qrs)
 
 

@@ -22,6 +22,7 @@ _PREDICTION_RATE = 15  # times the highest centre
 _BEAT_VARIATION = 0.04  # of the predicted power: a residual of this size says little about noise
 _SHORTEST_REACH_S = 0.25
 _REACH_CYCLES = 1.4
+_TRUST_UNKNOWN = 0.3
 _OUTLIER = 4.0
 _PRIOR_WEIGHT = 0.1
 _MEDIAN_REACH_S = 4.0
@@ -37,8 +38,8 @@ class Residual:
 
     bands: tuple[Band, ...]
     frame_rate: float
-    actual: list[Complexes]
-    predicted: list[Complexes]
+    actual: tuple[Complexes, ...]
+    predicted: tuple[Complexes, ...]
     level: Reals  # table of the power between the complexes that no beat explains
     trust: Reals  # table of how much each frame told about `level`
     ecg_power: Reals  # (leads, 1): of the predicted beats; of the whole lead where there are none
@@ -95,13 +96,14 @@ def measure(
     expected = prediction.spectrum.above(_OWN_DRIFT_HZ, 4)
     every_band = octave_bands(spectrum.size, spectrum.circle_s, frames)
     bands = tuple(band for band in every_band if span_hz[0] < band.centre_hz < span_hz[1])
-    actual, predicted = ([band.take(source) for band in bands] for source in (spectrum, expected))
+    actual, predicted = zip(*(band.take(spectrum, expected) for band in bands), strict=True)
 
     rest = np.array([band.to_frames(power(x - p)) for band, x, p in zip(bands, actual, predicted, strict=True)])
     beat_level = np.array([band.to_frames(power(p)) for band, p in zip(bands, predicted, strict=True)])
     centres = np.array([band.centre_hz for band in bands], np.float32)[:, None, None]
     # Beats have next to nothing in the slowest bands, and little in the fastest: there, any frame tells something.
-    trust = np.maximum(np.square(1 - unknown), np.where((centres < 0.5) | (centres > MUSCLE_FROM_HZ), 0.3, 1e-4))
+    floor = np.where(centres < 0.5, _TRUST_UNKNOWN, (centres > MUSCLE_FROM_HZ) * _TRUST_UNKNOWN * (1 - 0.9 * odd_qrs))
+    trust = np.maximum(np.square(1 - unknown), floor + 1e-4)
     trust = (trust * (1 - blank_frames)).astype(np.float32)
     level, trust = _level(rest / (1 + noise_share), beat_level, trust, centres, frame_rate)
 
