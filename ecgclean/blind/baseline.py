@@ -13,8 +13,8 @@ import numpy as np
 from ecgclean.blind.bands import Reals, Spectrum, low_pass
 from ecgclean.blind.blocks import Block, Mask, in_groups, runs, subtract_noise, without_flats
 from ecgclean.blind.lookalikes import find_rough_lookalikes
-from ecgclean.blind.residual import LOWEST_RATE_HZ, QUIETEST, TOO_SLOW, Residual, measure, normalised, opens_at
-from ecgclean.blind.running import middle, running_mean
+from ecgclean.blind.residual import LOWEST_RATE_HZ, QUIETEST, TOO_SLOW, Residual, measure, normalised
+from ecgclean.blind.running import middle, opens_at, running_mean
 from ecgclean.blind.shrinkage import estimate_noise
 from ecgclean.stage import LeadOutput, Params, StageInput
 

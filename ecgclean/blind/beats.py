@@ -34,7 +34,7 @@ def find_beats(x: Floats, fs: float) -> Indices:
     if x.shape[1] < 2 * _FILTER_S * fs or rate < 2 * _QRS_BAND_HZ[0] + 2:
         return np.zeros(0, np.int64)
     energies = np.array([_qrs_energy(lead, step, rate) for lead in x])
-    clarity = np.ones(len(x))
+    clarity: Floats = np.ones(len(x))
     if len(x) > 1:
         energy, clarity = _combine(energies, rate)
     else:

@@ -56,7 +56,7 @@ def subtract_noise(
     count = -(-length // max(round(block_s * given.fs), 4 * margin))
     fade_in = np.sin(np.pi / 2 * (np.arange(margin) + 0.5) / margin) ** 2
     outputs = [_Output() for _ in given.leads]
-    fading = np.zeros((len(outputs), 0))
+    fading: NDArray[np.floating] = np.zeros((len(outputs), 0))
     for start, stop in pairwise(length * number // count for number in range(count + 1)):
         first = max(0, start - margin)
         x = stack(given.leads, first, min(length, stop + margin))

@@ -69,7 +69,7 @@ def find_lookalikes(spectrum: Spectrum) -> Lookalikes:
     starts = _aligned(qrs, (peaks - before).astype(float), length, round(_LARGEST_SHIFT_S * rate))
     complexes = cut_out(qrs, starts, length)
     times = (starts + before) / rate
-    alike = _qrs_likeness(complexes, noise.sum(axis=0)) * _wave_likeness(spectrum, times)
+    alike: Reals = _qrs_likeness(complexes, noise.sum(axis=0)) * _wave_likeness(spectrum, times)
     kept, alike = _company(alike, times)
 
     complexes, noise = complexes.compress(kept, axis=1), noise.compress(kept, axis=1)

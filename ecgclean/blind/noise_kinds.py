@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgclean.blind.bands import Reals
-from ecgclean.blind.residual import MUSCLE_FROM_HZ, Residual, opens_at
-from ecgclean.blind.running import middle, running_mean
+from ecgclean.blind.residual import MUSCLE_FROM_HZ, Residual
+from ecgclean.blind.running import middle, opens_at, running_mean
 
 # Each *_OPENS is the share of the ECG's power at which half of that kind of noise is removed.
 _WHITE_UP_TO_HZ = 150.0  # many recorders pass nothing faster
@@ -62,7 +62,7 @@ def _white(residual: Residual, widths: Reals) -> Reals:
 def _muscle(residual: Residual, widths: Reals) -> Reals:
     """Whatever is fast and not tied to the beats. Bursts and strong noise go; a mild, steady hiss is only softened."""
     level, yardstick = residual.level, residual.yardstick
-    first = min(len(level) - 1, np.count_nonzero(residual.centres_hz < MUSCLE_FROM_HZ))
+    first = min(len(level) - 1, int(np.count_nonzero(residual.centres_hz < MUSCLE_FROM_HZ)))
     strength = running_mean(level[first : first + 2].sum(axis=0), _MUSCLE_REACH_S * residual.frame_rate)
     burst = _BURST * middle(strength[:, ::4], _QUIET_RANK) + _BURST_OPENS * yardstick
     share = np.maximum(residual.shown(strength, _MUSCLE_OPENS * yardstick), opens_at(strength, burst))

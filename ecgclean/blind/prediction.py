@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgclean.blind.bands import Reals, Spectrum
 from ecgclean.blind.blocks import Mask
+from ecgclean.blind.episodes import passing_change
 from ecgclean.blind.lookalikes import Lookalikes
 from ecgclean.blind.pieces import cut_out, lay_in
 from ecgclean.blind.running import middle, running_mean, running_median
@@ -85,11 +86,14 @@ def _mean_beats(x: Reals, fs: float, beats: Lookalikes, usable: Reals, frame_s: 
     starts = beats.times_s * fs - lead_in
     sample_frames = (np.arange(x.shape[1]) * (1 / fs / frame_s) + 0.25).astype(np.intp)
     lent = owned * cut_out(usable.take(sample_frames, axis=1, mode="clip"), starts.round(), len(since))
-    means, total = (_weighted(beats.weights, part, owned) for part in (cut_out(x, starts, len(since)) * lent, lent))
+    pieces = cut_out(x, starts, len(since)) * lent
+    means, total = (_weighted(beats.weights, part, owned) for part in (pieces, lent))
+    means /= np.maximum(total, 1e-6)
     qrs = np.s_[..., : lead_in + round(2 * _QRS_HALF_S * fs)]
     means[qrs] *= 1 + (beats.sizes[:, :, None] - 1) * np.exp(-np.minimum((since[qrs] / _QRS_HALF_S) ** 4, 30))
     lenders = total / np.einsum("lij,lij->li", beats.weights, beats.weights)[:, :, None]
-    means *= owned * _enough(lenders) / np.maximum(total, 1e-6)
+    means += passing_change(pieces - means * lent, lent, beats, fs)
+    means *= owned * _enough(lenders)
 
     # Each frame takes its marks from the beat that owns it.
     times = (np.arange(frames) + 0.25) * frame_s

@@ -10,7 +10,7 @@ from ecgclean.blind.bands import Band, Complexes, Reals, Spectrum, close_circle,
 from ecgclean.blind.blocks import Mask
 from ecgclean.blind.lookalikes import Lookalikes
 from ecgclean.blind.prediction import predict
-from ecgclean.blind.running import middle, running_mean, running_median
+from ecgclean.blind.running import middle, opens_at, running_mean, running_median
 
 MUSCLE_FROM_HZ = 20.0  # above this, only QRS complexes and pacing spikes belong to the heart
 QUIETEST = 1e-10  # in a lead scaled to a power of one
@@ -117,13 +117,6 @@ def measure(
         bands, frame_rate, actual, predicted, level, trust, ecg_power, yardstick.astype(np.float32),
         noise_share, unknown, odd, odd_qrs, blank_frames, known > 0.1, beats,
     )  # fmt: skip
-
-
-def opens_at(level: Reals, threshold: Reals | float) -> Reals:
-    """From 0 for a level well below the threshold, through a half at it, to 1 well above."""
-    ratio = np.minimum(level / threshold, 1e3)
-    cube = ratio * ratio * ratio
-    return cube / (1 + cube)
 
 
 def _level(rest: Reals, beats: Reals, trust: Reals, centres: Reals, frame_rate: float) -> tuple[Reals, Reals]:

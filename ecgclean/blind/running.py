@@ -1,4 +1,4 @@
-"""Running means and medians along the last axis."""
+"""Running means and medians along the last axis, and the soft threshold that decides on them."""
 
 from __future__ import annotations
 
@@ -29,6 +29,13 @@ def running_median(values: Reals, half: int) -> Reals:
 def middle(values: Reals, rank: float = 0.5) -> Reals:
     """The median, or another quantile, as a last axis of length one. Sorting is far quicker than `np.median`."""
     return np.sort(values)[..., int(rank * values.shape[-1]), None]
+
+
+def opens_at(level: Reals, threshold: Reals | float) -> Reals:
+    """From 0 for a level well below the threshold, through a half at it, to 1 well above."""
+    ratio = np.minimum(level / threshold, 1e3)
+    cube = ratio * ratio * ratio
+    return cube / (1 + cube)
 
 
 def windows(values: Reals, length: int) -> Reals:

@@ -42,7 +42,7 @@ def _run_together(given: StageInput) -> list[LeadOutput]:
     def estimate(block: Block) -> Reals:
         x, blank = without_flats(block, given.fs)
         noise, residual, kinds, scale = _noise(x, blank, given.fs)
-        findings.add(block, residual, kinds, scale)
+        findings.add(block, noise, residual, kinds, scale)
         return noise
 
     block_s = min(_BLOCK_S, _BLOCK_SAMPLES / (len(given.leads) * given.fs))

@@ -15,6 +15,7 @@ from ecgclean.stage import LeadOutput, StageInput, Trace
 _TRACE_POINTS = 2000
 _TRACE_STEP_S = 0.25
 _NOISY = 0.01  # of the ECG's power
+_NOISY_REACH_S = 0.1
 _SWAMPED = 1.0
 _SWAMPED_REACH_S = 0.5
 _SWAMPED_SHORTEST_S = 1.0
@@ -32,18 +33,21 @@ class Findings:
         self._swamped: list[list[Span]] = [[] for _ in range(leads)]
         self._matched = self._unmatched = 0
 
-    def add(self, block: Block, residual: Residual, kinds: NoiseKinds, scale: Reals) -> None:
+    def add(self, block: Block, removed: Reals, residual: Residual, kinds: NoiseKinds, scale: Reals) -> None:
         step = self._fs / residual.frame_rate
         own = slice(round(block.own.start / step), round(block.own.stop / step))
         present = 1 - residual.blank[:, own]
         by_kind = np.array([table.sum(axis=0) for table in kinds])
         noise = by_kind.sum(axis=0)
         self._energy += (by_kind[..., own] * present).sum(axis=2) * np.square(scale[:, 0])
-        self._noisy_frames += ((noise[:, own] > _NOISY * residual.ecg_power) * present).sum(axis=1)
 
-        edges = np.clip(np.round(np.arange(own.start, own.stop + 1) * step), block.own.start, block.own.stop)
+        edges = np.round(np.arange(own.start, own.stop + 1) * step).astype(int).clip(block.own.start, block.own.stop)
         edges[0], edges[-1] = block.own.start, block.own.stop
-        edges = edges.astype(np.int64) + block.first
+        removed_power = np.add.reduceat(np.square(removed[:, : block.own.stop]), edges[:-1], axis=1) / step
+        noisy = running_mean(removed_power, _NOISY_REACH_S * residual.frame_rate)
+        self._noisy_frames += ((noisy > _NOISY * residual.ecg_power * np.square(scale)) * present).sum(axis=1)
+
+        edges += block.first
         points = self._point_energy.shape[1]
         point = np.minimum(edges[:-1] * points // self._length, points - 1)
         swamped = running_mean(noise, _SWAMPED_REACH_S * residual.frame_rate) > _SWAMPED * _heart(residual, noise)

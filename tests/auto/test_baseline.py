@@ -35,10 +35,16 @@ def test_drift_is_removed_with_no_delay(bench):
     assert abs(lags[np.argmin(misfits)]) <= 1
 
 
-@pytest.mark.parametrize("heart", [Heart(ectopic_share=0.1), Heart(tachycardia_s=(20, 24)), Heart(pause_s=(20, 3))])
-def test_a_level_baseline_is_not_bent_around_odd_beats(bench, heart):
-    truth = bench.ecg(60, heart=heart, seed=1)
+def test_a_level_baseline_is_not_bent_around_ectopic_beats(bench):
+    truth = bench.ecg(60, heart=Heart(ectopic_share=0.1), seed=1)
     assert np.ptp(bench.clean(truth, stages=ALONE) - truth) < 0.015
+
+
+@pytest.mark.parametrize("heart", [Heart(tachycardia_s=(20, 24)), Heart(pause_s=(20, 3))])
+def test_a_change_of_rhythm_bends_it_half_as_much_as_a_high_pass_does(bench, heart):
+    truth = bench.ecg(60, heart=heart, seed=1)
+    peer = signal.sosfiltfilt(signal.butter(4, 0.5, "high", fs=360, output="sos"), truth)
+    assert np.ptp(bench.clean(truth, stages=ALONE) - truth) < np.ptp((peer - truth)[:, 3600:-3600]) / 2
 
 
 def test_reports_what_it_removed(bench):

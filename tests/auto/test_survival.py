@@ -51,7 +51,9 @@ def test_fibrillation_waves_stay(algo, noise):
     between = np.ones(len(truth), bool)
     between[np.clip(heart.beats[:, None] + np.arange(-40, 170), 0, len(truth) - 1)] = False
     band = signal.butter(2, (4, 10), "band", fs=FS, output="sos")
-    waves, kept = (signal.sosfiltfilt(band, x * between)[between] for x in (truth, cleaned(truth, noise, algo)))
+    output = cleaned(truth, noise, algo)
+    # An offset would put a step at each edge of the mask.
+    waves, kept = (signal.sosfiltfilt(band, (x - x[between].mean()) * between)[between] for x in (truth, output))
     assert kept @ waves / (waves @ waves) > (0.97 if noise == "clean" else 0.8)
     assert np.corrcoef(kept, waves)[0, 1] > (0.99 if noise == "clean" else 0.8)
 

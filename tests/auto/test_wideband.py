@@ -126,12 +126,13 @@ def test_blocked_p_waves_stay_and_get_no_qrs(bench):
         assert np.ptp(output[beat - 15 : beat + 20]) < 0.06
 
 
-def test_a_passing_st_shift_is_not_averaged_away(bench):
+@pytest.mark.parametrize("noises", [("white:12", "bw:6"), ("white:6",), ("ma:6",)])
+def test_a_passing_st_shift_is_not_averaged_away(bench, noises):
     normal, raised = (simulate_heart(90, 360, heart=Heart(st_shift_mv=shift)) for shift in (0, 0.2))
     episode = np.s_[:, normal.beats[45] - 100 : normal.beats[60] - 100]
     truth = normal.signal.copy()
     truth[episode] = raised.signal[episode]
-    error = (bench.clean(bench.noisy(truth, "white:12", "bw:6")) - truth)[0]
+    error = (bench.clean(bench.noisy(truth, *noises)) - truth)[0]
     st_errors = [
         error[beat + 25 : beat + 40].mean() - error[beat - 28 : beat - 18].mean() for beat in normal.beats[45:60]
     ]
