@@ -8,7 +8,7 @@ from ecgclean.api import denoise
 from ecgclean.evaluate.heart import Heart, simulate_heart
 from ecgclean.evaluate.noise import add_noise, parse_noise
 
-ALGOS = ["auto"]
+ALGOS = ["auto", "neural"]
 FS = 360
 NOISES = {"clean": [], "white": ["white:12"], "mixed": ["line:3", "bw:3", "ma:15", "em:18", "white:20"]}
 
