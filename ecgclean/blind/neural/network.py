@@ -14,7 +14,7 @@ from ecgclean.samples import FloatArray
 MODEL_VERSION = 1
 SHORTEST = 8 * STRIDE
 
-_HOP = FRAME // 2
+_HOP = 3 * FRAME // 4
 _FRAMES_AT_ONCE = 8
 
 
