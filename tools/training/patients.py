@@ -119,8 +119,9 @@ def _bell(at_s: float, width_s: float) -> FloatArray:
 
 
 def _at_beats(beats: FloatArray, shape: FloatArray, sizes: FloatArray | float = 1.0) -> FloatArray:
-    positions = np.clip(beats[:, None] + _AROUND_BEAT, 0, STRETCH - 1)
-    return np.bincount(positions.ravel(), np.broadcast_to(shape * sizes, positions.shape).ravel(), STRETCH)
+    positions = beats[:, None] + _AROUND_BEAT
+    inside = (positions >= 0) & (positions < STRETCH)
+    return np.bincount(positions[inside], np.broadcast_to(shape * sizes, positions.shape)[inside], STRETCH)
 
 
 def _reshape_beats(x: FloatArray, stretch: Stretch, rng: np.random.Generator) -> FloatArray:
