@@ -35,7 +35,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--resting", type=Path, required=True, help="short records with many leads")
     parser.add_argument("--noise", type=Path, required=True, help="the records bw, ma and em")
     parser.add_argument("--work", type=Path, required=True, help="gets checkpoint.pt, model.onnx and held-back/")
-    parser.add_argument("--steps", type=int, default=14_000)
+    parser.add_argument("--steps", type=int, default=16_500)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--float32", action="store_true", help="quicker on a processor without bfloat16")

@@ -12,6 +12,8 @@ PATCH = 4
 WIDTHS = (32, 48, 64, 96, 112)  # at 1/4 to 1/64 of the rate
 _ATTENDING_LEVELS = (2, 3)
 _HEAD_WIDTH = 32
+# Log odds against opening the gate, in use but not in training: harm is worse than noise left in.
+_CAUTION = 2.0
 
 
 class Conv(nn.Module):
@@ -83,10 +85,10 @@ class Denoiser(nn.Module):
         self.gate = nn.Sequential(nn.LayerNorm(WIDTHS[-1]), nn.Linear(WIDTHS[-1], 48), nn.ReLU(), nn.Linear(48, 2))
 
     def forward(self, frames: Tensor) -> Tensor:
-        noise, openness = self.noise_and_openness(frames)
+        noise, openness = self.noise_and_openness(frames, _CAUTION)
         return noise * openness
 
-    def noise_and_openness(self, frames: Tensor) -> tuple[Tensor, Tensor]:
+    def noise_and_openness(self, frames: Tensor, caution: float = 0.0) -> tuple[Tensor, Tensor]:
         count = frames.shape[0]
         patches = frames.reshape(count, -1, PATCH)
         x = self.stem(patches)
@@ -96,7 +98,7 @@ class Denoiser(nn.Module):
             x = down(skips[-1].reshape(count, -1, down.in_features))
         x = self.middle(x)
         here, anywhere = self.gate(x).float().chunk(2, dim=2)
-        gate = torch.sigmoid(here + anywhere.mean(dim=1, keepdim=True) + 2).transpose(1, 2)
+        gate = torch.sigmoid(here + anywhere.mean(dim=1, keepdim=True) + (2 - caution)).transpose(1, 2)
         for level in reversed(range(len(skips))):
             x = self.decoders[level](skips[level] + self.ups[level](x).reshape(count, -1, WIDTHS[level]))
         added, share = self.head(x).float().chunk(2, dim=2)

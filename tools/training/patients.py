@@ -35,7 +35,7 @@ class Patient:
 
 def invent_patient(corpus: Corpus, rng: np.random.Generator) -> Patient:
     as_recorded = rng.random() < _AS_RECORDED_SHARE
-    source = "resting" if as_recorded else rng.choice(("holter", "resting", "simulated"), p=(0.53, 0.35, 0.12))
+    source = "resting" if as_recorded else rng.choice(("holter", "resting", "simulated"), p=(0.47, 0.35, 0.18))
     # Noise in the truth would teach the network to keep noise.
     least_snr_db = 0.0 if as_recorded else rng.uniform(*_LEAST_NATIVE_SNR_DB)
     while True:
@@ -102,9 +102,9 @@ def _simulated(rng: np.random.Generator) -> Stretch:
     seconds = STRETCH / RATE_HZ
     at = rng.uniform(15, seconds - 20)
     heart = Heart(
-        rate_bpm=log_uniform(rng, 38, 180),
+        rate_bpm=log_uniform(rng, 32, 110) if rng.random() < 0.6 else rng.uniform(110, 210),
         ectopic_share=rng.choice((0.0, 0.04, 0.2)),
-        st_shift_mv=rng.normal(0, 0.2) * (rng.random() < 0.5),
+        st_shift_mv=rng.normal(0, 0.25) * (rng.random() < 0.7),
         fibrillation=rng.random() < 0.25,
         paced=rng.random() < 0.2,
         tachycardia_s=(at, at + rng.uniform(1.5, 12)) if rng.random() < 0.25 else None,
@@ -144,6 +144,9 @@ def _reshape_beats(x: FloatArray, stretch: Stretch, rng: np.random.Generator) ->
             )
             if rng.random() < 0.7
         )
+        if rng.random() < 0.3:  # Unless shifted ST segments are common, the network pulls them towards the baseline.
+            plateau = np.interp(_AROUND_BEAT_S, (0.02, 0.05, 0.22 * reach, 0.36 * reach), (0, 1, 1, 0))
+            added = added + rng.normal(0, 0.18) * plateau
         sizes = 1 + rng.normal(0, 0.2 if is_odd else 0.03, (len(beats), 1))
         x = x * np.exp(_at_beats(beats, gain)) + _at_beats(beats, added + 0 * gain, sizes)
     return x
