@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -59,13 +60,14 @@ def denoise(
     settings = load_config(Path(config)) if config else None
     steps = resolve_steps(settings, algo, flags)
     channels = configured_channels(channels, settings.options if settings else {})
-    return clean_record(
+    result = clean_record(
         record,
         steps,
         channels=channel_list(channels),
         truth=None if truth is None else beside(record, truth, rate),
         references=References(record, fs, loaded),
     )
+    return replace(result, _is_column=len(getattr(signal, "shape", ())) == 2)
 
 
 def estimate_line(signal: Signal, fs: float | None = None, *, channels: ChannelChoice = None) -> list[Line]:

@@ -37,14 +37,18 @@ class Result:
     # For plots, by channel position; not public.
     traces: dict[int, dict[str, Trace]] = field(default_factory=dict, repr=False)
     truths: dict[int, Samples] = field(default_factory=dict, repr=False)
+    # The input was an array of (samples, 1), against which a flat result would broadcast to a square.
+    _is_column: bool = field(default=False, repr=False)
 
     @property
     def signal(self) -> FloatArray:
-        """Every channel of `record`: (samples,) for one, (samples, channels) for several."""
+        """Every channel of `record`: (samples,) for one, (samples, channels) for several. Arrays keep their shape."""
         channels = self.record.channels
         if len({len(channel.samples) for channel in channels}) > 1:
             raise InputError("The channels differ in rate, so they make no array. Use record.channels[i].data.")
-        return channels[0].data if len(channels) == 1 else np.column_stack([channel.data for channel in channels])
+        if len(channels) == 1 and not self._is_column:
+            return channels[0].data
+        return np.column_stack([channel.data for channel in channels])
 
 
 def run_steps(

@@ -92,3 +92,9 @@ def test_a_spool_gives_back_what_went_to_disk():
         spool.append(block)
         assert np.array_equal(spool[len(spool) - 5 :], block[-5:])
     assert np.array_equal(spool[:], values)
+
+
+@pytest.mark.parametrize("shape", [(1000,), (1000, 1), (1000, 3)])
+def test_an_array_keeps_its_shape(shape):
+    x = np.random.default_rng(0).standard_normal(shape)
+    assert np.array_equal(ecgclean.denoise(x, 250, algo="none").signal, x)

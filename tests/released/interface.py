@@ -33,6 +33,8 @@ def config_keys():
 def arguments(name, function):
     yield f"python {name}"
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
+        if argument.name.startswith("_"):
+            continue
         by_place = argument.kind <= argument.POSITIONAL_OR_KEYWORD
         yield f"python {name} takes {argument.name}" + (f" at {place}" if by_place else "")
         if argument.default is not argument.empty:

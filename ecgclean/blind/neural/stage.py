@@ -18,6 +18,7 @@ _LONGEST_BLOCK_S = 600.0
 _BLOCK_VALUES = 1 << 20
 _METER_S = 2.0
 _SWAMPED_POWER_RATIO = 4.0  # of noise, drift aside, to the usual ECG
+_SWAMPED_APART_S = 3.0
 _TRACE_POINTS = 2000
 
 
@@ -71,7 +72,8 @@ class _Meter:
         noise, kept = (np.array(powers)[:, lead] for powers in (self._noise, self._kept))
         usual = np.median(kept[kept > 0]) if kept.any() else np.inf
         loud = np.flatnonzero(noise > _SWAMPED_POWER_RATIO * usual)
-        return join_spans([(self._edges[index], self._edges[index + 1]) for index in loud], 0)
+        spans = [(self._edges[index], self._edges[index + 1]) for index in loud]
+        return join_spans(spans, round(_SWAMPED_APART_S * self._fs))
 
     def trace(self, lead: int) -> Trace:
         edges = np.array(self._edges) / self._fs
