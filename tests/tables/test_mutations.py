@@ -50,3 +50,12 @@ def test_mutated_tables(text, edits, fs, read_text, write):
     assert all(0 < channel.fs < np.inf and not np.isinf(channel.samples[:9999]).any() for channel in record.channels)
     if len(record.channels[0].samples) < 9999:
         assert write(record.with_cleaned({0: record.channels[0].data}, "")).stat().st_size
+
+
+def test_a_rate_too_small_to_be_one_is_not_believed(read_text):
+    with pytest.raises(EcgcleanError, match="--fs"):
+        read_text(SAMPLES[5].replace(": 100}", ": 1e-320}"))
+
+
+def test_a_foreign_digit_in_a_stamp_draws_no_warning_from_numpy(read_text):
+    assert read_text(SAMPLES[3].replace("00.012", "00.01٢")).channels[0].fs == 250

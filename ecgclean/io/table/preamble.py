@@ -103,7 +103,7 @@ def rates_in(line: str) -> list[float]:
             unit = measure_unit(match["before"] or "") or measure_unit(match["after"] or "")
             if unit in SECONDS and 0 < (period := _value(match, "") * SECONDS[unit]) < 1:
                 rates.append(rate_of_period(period))
-    return [rate for rate in rates if 0 < rate < 1e9]
+    return [rate for rate in rates if 1e-9 < rate < 1e9]
 
 
 def _value(match: re.Match[str], grouping: str) -> float:

@@ -80,7 +80,7 @@ class StampReader:
             if text.count(match["zone"] + "\n") != len(cells):
                 return None
             text = text.replace(match["zone"] + "\n", "\n")
-        if not all(map(_ISO_SHAPE.fullmatch, set(shapes_of(text)[:-1]))):
+        if not text.isascii() or not all(map(_ISO_SHAPE.fullmatch, set(shapes_of(text)[:-1]))):
             return None
         with contextlib.suppress(ValueError):
             moments = np.array(text.split("\n")[:-1], dtype="datetime64[ns]")
