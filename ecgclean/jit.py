@@ -32,6 +32,11 @@ def on_first_compile(observer: Callable[[], None]) -> None:
     _compile_observers[:] = [observer]
 
 
+def prepare_for_threads() -> None:
+    """Import numba now: two threads that enter its circular imports at different modules can deadlock."""
+    _load_numba()
+
+
 class _Kernel:
     def __init__(self, function: Callable[..., Any], fastmath: bool | set[str]) -> None:
         self.py_func = function

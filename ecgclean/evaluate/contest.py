@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ecgclean import jit
 from ecgclean.batch.pool import available_cores
 from ecgclean.errors import InputError, OutputError, UsageError, describe_failure
 from ecgclean.evaluate.candidates import ADDED_REFERENCE, Candidate
@@ -174,6 +175,7 @@ class Contest:
         trials = []
         briefly = self.command == "sweep" and not self._criterion.is_estimate
         # The kernels and NumPy's loops release the GIL.
+        jit.prepare_for_threads()
         pool = ThreadPoolExecutor(min(self.rules.jobs or available_cores(), len(candidates)))
         try:
             for trial in pool.map(lambda candidate: try_candidate(candidate, case, briefly), candidates):
