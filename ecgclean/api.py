@@ -67,7 +67,7 @@ def denoise(
         truth=None if truth is None else beside(record, truth, rate),
         references=References(record, fs, loaded),
     )
-    return replace(result, _is_column=len(getattr(signal, "shape", ())) == 2)
+    return replace(result, _two_dimensional=len(getattr(signal, "shape", ())) == 2)
 
 
 def estimate_line(signal: Signal, fs: float | None = None, *, channels: ChannelChoice = None) -> list[Line]:

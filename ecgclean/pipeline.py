@@ -37,8 +37,8 @@ class Result:
     # For plots, by channel position; not public.
     traces: dict[int, dict[str, Trace]] = field(default_factory=dict, repr=False)
     truths: dict[int, Samples] = field(default_factory=dict, repr=False)
-    # The input was an array of (samples, 1), against which a flat result would broadcast to a square.
-    _is_column: bool = field(default=False, repr=False)
+    # The input was a 2-D array. Against (samples, 1), a flat result would broadcast to a square.
+    _two_dimensional: bool = field(default=False, repr=False)
 
     @property
     def signal(self) -> FloatArray:
@@ -46,7 +46,7 @@ class Result:
         channels = self.record.channels
         if len({len(channel.samples) for channel in channels}) > 1:
             raise InputError("The channels differ in rate, so they make no array. Use record.channels[i].data.")
-        if len(channels) == 1 and not self._is_column:
+        if len(channels) == 1 and not self._two_dimensional:
             return channels[0].data
         return np.column_stack([channel.data for channel in channels])
 

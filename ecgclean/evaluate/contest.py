@@ -174,8 +174,8 @@ class Contest:
     def _try_all(self, candidates: Sequence[Candidate], case: Case) -> list[Trial]:
         trials = []
         briefly = self.command == "sweep" and not self._criterion.is_estimate
-        # The kernels and NumPy's loops release the GIL.
         jit.prepare_for_threads()
+        # The kernels and NumPy's loops release the GIL.
         pool = ThreadPoolExecutor(min(self.rules.jobs or available_cores(), len(candidates)))
         try:
             for trial in pool.map(lambda candidate: try_candidate(candidate, case, briefly), candidates):

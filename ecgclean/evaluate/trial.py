@@ -75,8 +75,8 @@ def _timed(candidate: Candidate, case: Case) -> tuple[Stages, float]:
 
 
 def _code_loaded() -> tuple[int, int]:
-    """Two counts that grow whenever code is loaded. Until numba is imported, no kernel can be."""
-    return len(sys.modules), _kernel_loads()[0] if "numba" in sys.modules else 0
+    """Two counts that grow whenever code is loaded."""
+    return len(sys.modules), _kernel_loads()[0]
 
 
 @cache
