@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 from ecgclean.version import __version__
 
 if TYPE_CHECKING:
-    from ecgclean.api import denoise, estimate_line, read, write
-    from ecgclean.api_ranking import compare, sweep
-    from ecgclean.blind.line import Line
-    from ecgclean.errors import DivergenceError, EcgcleanError, InputError, OutputError, UsageError
-    from ecgclean.evaluate.ranking import Ranking
+    from ecgclean.api.ranking import compare, sweep
+    from ecgclean.api.records import denoise, estimate_line, read, write
+    from ecgclean.core.errors import DivergenceError, EcgcleanError, InputError, OutputError, UsageError
+    from ecgclean.core.line import Line
+    from ecgclean.core.record import Channel, Record
     from ecgclean.filters.ekrls import EKRLS
     from ecgclean.filters.grad_lms import GradLMS
     from ecgclean.filters.lms import LMS
     from ecgclean.filters.nlms import NLMS
     from ecgclean.filters.rls import RLS
     from ecgclean.filters.vss_lms import VSSLMS
-    from ecgclean.pipeline import Result
-    from ecgclean.record import Channel, Record
+    from ecgclean.report.ranking import Ranking
+    from ecgclean.report.result import Result
 
 __all__ = [
     "EKRLS", "LMS", "NLMS", "RLS", "VSSLMS", "Channel", "DivergenceError", "EcgcleanError", "GradLMS", "InputError",
@@ -30,19 +30,19 @@ __all__ = [
 ]  # fmt: skip
 
 _NAMES_BY_MODULE = {
-    "api": ("denoise", "estimate_line", "read", "write"),
-    "api_ranking": ("compare", "sweep"),
-    "blind.line": ("Line",),
-    "errors": ("DivergenceError", "EcgcleanError", "InputError", "OutputError", "UsageError"),
-    "evaluate.ranking": ("Ranking",),
+    "api.records": ("denoise", "estimate_line", "read", "write"),
+    "api.ranking": ("compare", "sweep"),
+    "core.line": ("Line",),
+    "core.errors": ("DivergenceError", "EcgcleanError", "InputError", "OutputError", "UsageError"),
+    "report.ranking": ("Ranking",),
     "filters.ekrls": ("EKRLS",),
     "filters.grad_lms": ("GradLMS",),
     "filters.lms": ("LMS",),
     "filters.nlms": ("NLMS",),
     "filters.rls": ("RLS",),
     "filters.vss_lms": ("VSSLMS",),
-    "pipeline": ("Result",),
-    "record": ("Channel", "Record"),
+    "report.result": ("Result",),
+    "core.record": ("Channel", "Record"),
 }
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from importlib import import_module
 
-from ecgclean.errors import UsageError
-from ecgclean.stage import Algorithm
+from ecgclean.core.errors import UsageError
+from ecgclean.core.stage import Algorithm
 
 DEFAULT = "auto"
 

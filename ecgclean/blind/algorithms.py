@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from importlib import import_module
 
-from ecgclean.errors import UsageError
-from ecgclean.params import LINE
-from ecgclean.stage import Algorithm, LeadOutput, Params, StageInput
+from ecgclean.core.errors import UsageError
+from ecgclean.core.params import LINE
+from ecgclean.core.stage import Algorithm, LeadOutput, Params, StageInput
 
 
 def _run_of(module: str) -> Callable[[StageInput, Params], list[LeadOutput]]:
@@ -23,7 +23,7 @@ def _require_runtime(params: Params) -> None:
         )
 
 
-MAINS = Algorithm("mains", "Finds, tracks and subtracts mains and its harmonics.", (LINE,), _run_of("mains"))
+MAINS = Algorithm("mains", "Finds, tracks and subtracts mains and its harmonics.", (LINE,), _run_of("mains.stage"))
 BASELINE = Algorithm("baseline", "Removes baseline wander and keeps the ST level.", (), _run_of("baseline"))
 WIDEBAND = Algorithm("wideband", "Suppresses muscle, white and motion noise where measured.", (), _run_of("wideband"))
 AUTO = Algorithm("auto", "mains, baseline and wideband, with no tuning.", (LINE,), chain=(MAINS, BASELINE, WIDEBAND))

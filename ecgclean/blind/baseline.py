@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecgclean.blind.bands import Reals, Spectrum, low_pass
-from ecgclean.blind.blocks import Block, Mask, in_groups, runs, subtract_noise, without_flats
 from ecgclean.blind.lookalikes import find_rough_lookalikes
 from ecgclean.blind.residual import LOWEST_RATE_HZ, QUIETEST, TOO_SLOW, Residual, measure, normalised
-from ecgclean.blind.running import middle, opens_at, running_mean
 from ecgclean.blind.shrinkage import estimate_noise
-from ecgclean.stage import LeadOutput, Params, StageInput
+from ecgclean.core.stage import LeadOutput, Params, StageInput
+from ecgclean.dsp.bands import Reals, Spectrum, low_pass
+from ecgclean.dsp.blocks import Block, Mask, in_groups, runs, subtract_noise, without_flats
+from ecgclean.dsp.running import middle, opens_at, running_mean
 
 _BLOCK_S = 180.0
 _BLOCK_SAMPLES = 1 << 20  # of all leads together

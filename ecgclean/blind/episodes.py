@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgclean.blind.bands import Reals
 from ecgclean.blind.lookalikes import Lookalikes
-from ecgclean.blind.running import opens_at
+from ecgclean.dsp.bands import Reals
+from ecgclean.dsp.running import opens_at
 
 _REACH_S = 3.0
 _SHORTEST_SPAN_S = 12.0  # in less, the long mean is as local as this one

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgclean.blind.bands import Reals, Spectrum
-from ecgclean.blind.beats import find_beats
 from ecgclean.blind.pieces import cut_out
-from ecgclean.blind.running import middle, running_mean, running_median, windows
+from ecgclean.dsp.bands import Reals, Spectrum
+from ecgclean.dsp.qrs import find_beats
+from ecgclean.dsp.running import middle, running_mean, running_median, windows
 
 _TINY = 1e-12
 

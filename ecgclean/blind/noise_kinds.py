@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgclean.blind.bands import Reals
 from ecgclean.blind.residual import MUSCLE_FROM_HZ, Residual
-from ecgclean.blind.running import middle, opens_at, running_mean
+from ecgclean.dsp.bands import Reals
+from ecgclean.dsp.running import middle, opens_at, running_mean
 
 # Each *_OPENS is the share of the ECG's power at which half of that kind of noise is removed.
 _WHITE_UP_TO_HZ = 150.0  # many recorders pass nothing faster

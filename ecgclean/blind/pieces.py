@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgclean import jit
-from ecgclean.blind.bands import Reals
+from ecgclean.core import jit
+from ecgclean.dsp.bands import Reals
 
 Indices = NDArray[np.int64]
 

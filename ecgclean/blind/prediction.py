@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgclean.blind.bands import Reals, Spectrum
-from ecgclean.blind.blocks import Mask
 from ecgclean.blind.episodes import passing_change
 from ecgclean.blind.lookalikes import Lookalikes
 from ecgclean.blind.pieces import cut_out, lay_in
-from ecgclean.blind.running import middle, running_mean, running_median
+from ecgclean.dsp.bands import Reals, Spectrum
+from ecgclean.dsp.blocks import Mask
+from ecgclean.dsp.running import middle, running_mean, running_median
 
 _DRIFT_HZ = 0.35  # slower changes belong to no single beat
 _P_WAVE_S = 0.3  # a beat starts this long before its QRS complex,

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgclean.blind.bands import Band, Complexes, Reals, Spectrum, close_circle, fast_length, octave_bands, power
-from ecgclean.blind.blocks import Mask
 from ecgclean.blind.lookalikes import Lookalikes
 from ecgclean.blind.prediction import predict
-from ecgclean.blind.running import middle, opens_at, running_mean, running_median
+from ecgclean.dsp.bands import Band, Complexes, Reals, Spectrum, close_circle, fast_length, octave_bands, power
+from ecgclean.dsp.blocks import Mask
+from ecgclean.dsp.running import middle, opens_at, running_mean, running_median
 
 MUSCLE_FROM_HZ = 20.0  # above this, only QRS complexes and pacing spikes belong to the heart
 QUIETEST = 1e-10  # in a lead scaled to a power of one

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecgclean.blind.bands import Complexes, Reals, Spectrum, power
 from ecgclean.blind.residual import MUSCLE_FROM_HZ, Residual
-from ecgclean.blind.running import running_mean
+from ecgclean.dsp.bands import Complexes, Reals, Spectrum, power
+from ecgclean.dsp.running import running_mean
 
 # The power that the heart may have beyond its prediction:
 _VARIATION = 0.02  # as a share of the predicted power at that moment,

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ecgclean.blind.bands import Reals
-from ecgclean.blind.blocks import Block, Mask, in_groups, subtract_noise, without_flats
 from ecgclean.blind.lookalikes import find_lookalikes
 from ecgclean.blind.noise_kinds import NoiseKinds, attribute
 from ecgclean.blind.residual import LOWEST_RATE_HZ, TOO_SLOW, Residual, measure, normalised
 from ecgclean.blind.shrinkage import estimate_noise
 from ecgclean.blind.wideband_findings import Findings
-from ecgclean.stage import LeadOutput, Params, StageInput
+from ecgclean.core.stage import LeadOutput, Params, StageInput
+from ecgclean.dsp.bands import Reals
+from ecgclean.dsp.blocks import Block, Mask, in_groups, subtract_noise, without_flats
 
 _BLOCK_S = 120.0
 _BLOCK_SAMPLES = 1 << 20  # of all leads together

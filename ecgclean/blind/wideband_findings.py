@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ecgclean.blind.bands import Reals
-from ecgclean.blind.blocks import Block, Subtracted, runs
 from ecgclean.blind.noise_kinds import NoiseKinds
-from ecgclean.blind.quality import Span, join_spans
 from ecgclean.blind.residual import Residual
-from ecgclean.blind.running import running_mean
-from ecgclean.stage import LeadOutput, StageInput, Trace
+from ecgclean.core.stage import LeadOutput, StageInput
+from ecgclean.core.trace import Trace
+from ecgclean.dsp.bands import Reals
+from ecgclean.dsp.blocks import Block, Subtracted, runs
+from ecgclean.dsp.flats import Span, join_spans
+from ecgclean.dsp.running import running_mean
 
 _TRACE_POINTS = 2000
 _TRACE_STEP_S = 0.25

@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
-from ecgclean.errors import EcgcleanError, describe_failure
-from ecgclean.process import prepare_process
+from ecgclean.core.errors import EcgcleanError, describe_failure
+from ecgclean.core.process import prepare_process
 from ecgclean.version import __version__
 
 _COMMANDS = {

@@ -28,7 +28,7 @@ def command(ctx: click.Context, /, **options: Any) -> None:
     With --add-noise the input is the truth, and adaptive filters get a reference for the noise; --reference line
     keeps them blind. A parameter's flag reaches every algorithm that has it.
     """
-    from ecgclean.evaluate.compare import Comparison, noise_groups
+    from ecgclean.ranking.compare import Comparison, noise_groups
 
     shared.check_span(options["start"], options["stop"])
     noises = options["add_noise"]

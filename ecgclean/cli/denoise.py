@@ -59,7 +59,7 @@ def command(ctx: click.Context, /, **options: Any) -> None:
     An INPUT is a WFDB record, a text table, an EDF file, a folder, a RECORDS list, pn:DATABASE/RECORD for
     PhysioNet, or - for standard input.
     """
-    from ecgclean.config import Config, load_config, resolve_steps
+    from ecgclean.run.config import Config, load_config, resolve_steps
 
     config = load_config(options["config"]) if options["config"] else Config()
     destination_flagged = options["output"] or options["out_dir"]

@@ -11,19 +11,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ecgclean import outputs
-from ecgclean.batch import summary
-from ecgclean.batch.job import Job, Outcome, Settings
-from ecgclean.batch.plan import Plan, plan_run
-from ecgclean.batch.run import run_in_order
 from ecgclean.cli.display import print_failure_json, print_json
 from ecgclean.cli.options import channel_names
-from ecgclean.errors import OutputError, UsageError
-from ecgclean.inputs import STANDARD_STREAM, gather_inputs, names_a_collection, scratch_folder
+from ecgclean.core.errors import OutputError, UsageError
+from ecgclean.core.step import Step, describe
+from ecgclean.io import outputs
 from ecgclean.io.staging import Staging
 from ecgclean.report.summaries import show_denoised
 from ecgclean.report.terminal import Terminal
-from ecgclean.steps import Step, describe
+from ecgclean.run.batch import summary
+from ecgclean.run.batch.job import Job, Outcome, Settings
+from ecgclean.run.batch.plan import Plan, plan_run
+from ecgclean.run.batch.run import run_in_order
+from ecgclean.run.inputs import STANDARD_STREAM, gather_inputs, names_a_collection, scratch_folder
 
 _MOST_WARNINGS_SHOWN = 20
 
@@ -42,7 +42,7 @@ def denoise_inputs(steps: Sequence[Step], options: Mapping[str, Any]) -> bool:
         if options["json"] or format not in (None, "csv"):
             raise UsageError("Standard output carries the cleaned table. For --json or another --format, give -o FILE.")
         if from_pipe:
-            from ecgclean.live import stream
+            from ecgclean.run.live import stream
 
             if not (obstacle := stream.obstacle(settings)):
                 stream.filter_stream(settings, sys.stdin.buffer, sys.stdout.buffer)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ecgclean.cli import options as shared
-from ecgclean.errors import UsageError, describe_failure
+from ecgclean.core.errors import UsageError, describe_failure
 
 
 @click.command("estimate-line")
@@ -24,9 +24,9 @@ def command(ctx: click.Context, /, **options: Any) -> None:
     channels = shared.channel_names(options["channels"])
 
     from ecgclean.cli.display import print_failure_json, print_json
-    from ecgclean.inputs import gather_inputs
     from ecgclean.report.summaries import show_lines
     from ecgclean.report.terminal import Terminal
+    from ecgclean.run.inputs import gather_inputs
 
     terminal = Terminal(options["quiet"])
     inputs = gather_inputs(options["inputs"])
@@ -51,11 +51,12 @@ def command(ctx: click.Context, /, **options: Any) -> None:
 
 
 def _estimate(spec: str, channels: tuple[str, ...], options: Mapping[str, Any]) -> dict[str, Any]:
-    from ecgclean import io, outputs
-    from ecgclean.batch.job import describe_source
+    from ecgclean import io
+    from ecgclean.io import outputs
     from ecgclean.io.staging import Staging
-    from ecgclean.pipeline import lines_of
     from ecgclean.report.document import line_report
+    from ecgclean.run.batch.job import describe_source
+    from ecgclean.run.pipeline import lines_of
 
     record = io.read(spec, fs=options["fs"], start=options["start"], stop=options["stop"])
     pictures = [path for path in (options["plot"], options["html"]) if path]

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from ecgclean.cli.options import combine
-from ecgclean.errors import UsageError
-from ecgclean.evaluate.noise_spec import SIMULATED_KINDS, NoiseSpec, parse_noise
+from ecgclean.core.errors import UsageError
+from ecgclean.simulate.noise_spec import SIMULATED_KINDS, NoiseSpec, parse_noise
 
 
 class _Noise(click.ParamType):

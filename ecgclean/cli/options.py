@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ecgclean import registry
-from ecgclean.errors import UsageError
-from ecgclean.params import Param
+from ecgclean.core.errors import UsageError
+from ecgclean.core.params import Param
 
 if TYPE_CHECKING:
-    from ecgclean.config import Config
+    from ecgclean.run.config import Config
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

@@ -8,21 +8,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ecgclean import io, outputs
-from ecgclean.batch.job import describe_source
+from ecgclean import io
 from ecgclean.cli.display import print_failure_json, print_json
 from ecgclean.cli.options import channel_names
-from ecgclean.errors import InputError, UsageError
-from ecgclean.evaluate.cases import Opened, Source
-from ecgclean.evaluate.contest import Contest, NothingToRank, Observers, Rules
-from ecgclean.evaluate.noise_spec import NoiseSpec
-from ecgclean.evaluate.ranking import Ranking
-from ecgclean.inputs import Input, gather_inputs, names_a_collection
+from ecgclean.core.errors import InputError, UsageError
+from ecgclean.io import outputs
 from ecgclean.io.staging import Staging
-from ecgclean.references import References, read_companion
+from ecgclean.ranking.cases import Opened, Source
+from ecgclean.ranking.contest import Contest, NothingToRank, Observers, Rules
 from ecgclean.report import ranking_table
 from ecgclean.report.document import to_json
+from ecgclean.report.ranking import Ranking
 from ecgclean.report.terminal import Terminal
+from ecgclean.run.batch.job import describe_source
+from ecgclean.run.inputs import Input, gather_inputs, names_a_collection
+from ecgclean.run.references import References, read_companion
+from ecgclean.simulate.noise_spec import NoiseSpec
 
 _FILE_OPTIONS = ("output", "save_config", "plot", "html")
 _MOST_REASONS_SHOWN = 3

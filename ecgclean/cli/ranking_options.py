@@ -8,7 +8,7 @@ import click
 
 from ecgclean.cli import options as shared
 from ecgclean.cli.noise_options import noise_options
-from ecgclean.evaluate.criteria import CRITERIA
+from ecgclean.metrics.criteria import CRITERIA
 
 TABLE_SUFFIXES = (".csv", ".json")
 

@@ -10,14 +10,14 @@ import click
 
 from ecgclean.cli import options as shared
 from ecgclean.cli.noise_options import noise_options
-from ecgclean.errors import UsageError
-from ecgclean.params import Param
-from ecgclean.steps import flag_of
+from ecgclean.core.errors import UsageError
+from ecgclean.core.params import Param
+from ecgclean.core.step import flag_of
 
 if TYPE_CHECKING:
+    from ecgclean.core.record import Record
+    from ecgclean.io.outputs import Target
     from ecgclean.io.wfdb.annotations import Annotation
-    from ecgclean.outputs import Target
-    from ecgclean.record import Record
     from ecgclean.report.terminal import Terminal
 
 _USUAL_DURATION_S, _USUAL_RATE_HZ = 60.0, 360.0
@@ -66,10 +66,10 @@ def command(spec: str | None, **options: Any) -> None:
     heart = {p.name: p.default if options[p.name] is None else p.parse(options[p.name]) for p in _HEART}
 
     from ecgclean import io
-    from ecgclean.batch.job import describe_source
     from ecgclean.cli.display import print_json
-    from ecgclean.evaluate.simulate import check_targets, simulate, targets_of, write_simulation
     from ecgclean.report.terminal import Terminal
+    from ecgclean.run.batch.job import describe_source
+    from ecgclean.run.simulation import check_targets, simulate, targets_of, write_simulation
 
     terminal = Terminal(options["quiet"])
     with terminal.progress("Simulating", 1) as progress:
@@ -111,8 +111,8 @@ def _check_call(spec: str | None, options: Mapping[str, Any]) -> None:
 
 
 def _simulated(chosen: Mapping[str, Any], options: Mapping[str, Any]) -> tuple[Record, list[Annotation]]:
-    from ecgclean.evaluate.heart import Heart
-    from ecgclean.evaluate.simulate import simulated_ecg
+    from ecgclean.run.simulation import simulated_ecg
+    from ecgclean.simulate.heart import Heart
 
     heart = Heart(
         rate_bpm=chosen["heart_rate"],
@@ -127,7 +127,7 @@ def _simulated(chosen: Mapping[str, Any], options: Mapping[str, Any]) -> tuple[R
 
 def _read(spec: str, options: Mapping[str, Any]) -> Record:
     from ecgclean import io
-    from ecgclean.inputs import gather_inputs
+    from ecgclean.run.inputs import gather_inputs
 
     inputs = gather_inputs([spec])
     if len(inputs) > 1:
@@ -138,7 +138,7 @@ def _read(spec: str, options: Mapping[str, Any]) -> Record:
 def _target(truth: Record, options: Mapping[str, Any]) -> Target:
     from pathlib import Path
 
-    from ecgclean.outputs import derived_target, named_target
+    from ecgclean.io.outputs import derived_target, named_target
 
     output, input_format = options["output"], truth.format or "wfdb"
     if output.endswith(("/", os.sep)) or os.path.isdir(output):

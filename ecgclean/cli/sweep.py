@@ -26,8 +26,8 @@ def command(ctx: click.Context, /, **options: Any) -> None:
       --mu 0.01:0.2:lin20   --mu 1e-4:0.1:log20
     With no --mu, lms and nlms span the stable range. Several --add-noise are added together.
     """
-    from ecgclean.config import Config, load_config
-    from ecgclean.evaluate.sweep import SWEEP_OPTIONS, Sweep
+    from ecgclean.ranking.sweep import SWEEP_OPTIONS, Sweep
+    from ecgclean.run.config import Config, load_config
 
     config = load_config(options["config"], SWEEP_OPTIONS) if options["config"] else Config()
     shared.fill_from_config(ctx, options, config)

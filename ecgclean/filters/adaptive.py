@@ -5,14 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
-from ecgclean.errors import DivergenceError, InputError, UsageError
-from ecgclean.lazy import np
-from ecgclean.params import Param
+from ecgclean.core.errors import DivergenceError, InputError, UsageError
+from ecgclean.core.lazy import np
+from ecgclean.core.params import Param
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from ecgclean.samples import FloatArray
+    from ecgclean.core.samples import FloatArray
 
 # Weights that fit the vector registers of lanes.py, which reads this far past the start of a regressor.
 LANES = 32

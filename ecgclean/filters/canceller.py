@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ecgclean.errors import DivergenceError, InputError
+from ecgclean.blind.mains.detection import lines_in
+from ecgclean.core.errors import DivergenceError, InputError
+from ecgclean.core.samples import BLOCK_SAMPLES, FloatArray, Samples, Spool, spans
+from ecgclean.core.stage import LeadOutput, Params, StageInput
+from ecgclean.core.trace import Trace
 from ecgclean.filters.adaptive import AdaptiveFilter
 from ecgclean.filters.conditions import Conditions
 from ecgclean.filters.declaration import Design, Tuning, uses_mains
 from ecgclean.filters.signals import RecordedReferences, mains_frequencies, mains_waves, robust_level, survey
-from ecgclean.samples import BLOCK_SAMPLES, FloatArray, Samples, Spool, spans
-from ecgclean.stage import LeadOutput, Params, StageInput, Trace
 
 # An output this many times the lead's largest excursion is no cleaned version of it, finite or not.
 GARBAGE_RATIO = 10.0
@@ -50,7 +52,7 @@ def cancel(design: Design, given: StageInput, params: Params) -> list[LeadOutput
 def _line_of(given: StageInput, number: int, params: Params) -> float | None:
     if params["line"] != "auto":
         return None if params["line"] == "off" else float(params["line"])
-    line = given.lines()[number]
+    line = lines_in(given)[number]
     return line.frequency_hz if line.detected else None
 
 

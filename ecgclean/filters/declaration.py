@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ecgclean.errors import UsageError
-from ecgclean.params import LINE, Param
-from ecgclean.stage import Algorithm, LeadOutput, LiveFilter, Params, StageInput
-from ecgclean.steps import MAINS_REFERENCE, flag_of
+from ecgclean.core.errors import UsageError
+from ecgclean.core.params import LINE, Param
+from ecgclean.core.stage import Algorithm, LeadOutput, LiveFilter, Params, StageInput
+from ecgclean.core.step import MAINS_REFERENCE, flag_of
 
 if TYPE_CHECKING:
     from ecgclean.filters.adaptive import AdaptiveFilter

@@ -5,18 +5,18 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ecgclean.errors import UsageError
+from ecgclean.core.errors import UsageError
+from ecgclean.core.params import Param
+from ecgclean.core.step import flag_of
 from ecgclean.filters import rls
 from ecgclean.filters.adaptive import checked
 from ecgclean.filters.declaration import Design, Tuning, declare, given_or
 from ecgclean.filters.gaussian import Dictionary
-from ecgclean.params import Param
-from ecgclean.steps import flag_of
 
 if TYPE_CHECKING:
+    from ecgclean.core.samples import FloatArray
+    from ecgclean.core.stage import Params
     from ecgclean.filters.conditions import Conditions
-    from ecgclean.samples import FloatArray
-    from ecgclean.stage import Params
 
 _DICTIONARY_SIZE = 64
 

@@ -9,12 +9,12 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ecgclean import jit
+from ecgclean.core import jit
+from ecgclean.core.lazy import np
 from ecgclean.filters.rls import track
-from ecgclean.lazy import np
 
 if TYPE_CHECKING:
-    from ecgclean.samples import FloatArray
+    from ecgclean.core.samples import FloatArray
 
 # Shares of a regressor's feature that the dictionary fails to span: enough to take a free place or a stale entry's,
 # and enough to displace one that is in use.

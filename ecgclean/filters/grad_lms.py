@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ecgclean import jit
-from ecgclean.errors import InputError, UsageError
+from ecgclean.core import jit
+from ecgclean.core.errors import InputError, UsageError
+from ecgclean.core.lazy import np
+from ecgclean.core.params import Param
 from ecgclean.filters.adaptive import AdaptiveFilter, checked
 from ecgclean.filters.declaration import LEVEL, Design, Tuning, declare, given_or, step_tuning
-from ecgclean.lazy import np
-from ecgclean.params import Param
 
 if TYPE_CHECKING:
+    from ecgclean.core.samples import FloatArray
+    from ecgclean.core.stage import Params
     from ecgclean.filters.conditions import Conditions
-    from ecgclean.samples import FloatArray
-    from ecgclean.stage import Params
 
 ALPHA = Param("alpha", float, "Growth of the step with the gradient. Default: from the rate.", low=0)
 BANDWIDTH = Param("bandwidth", float, "Width of the notch at rest, in Hz.", 0.5, low=0, low_open=True)

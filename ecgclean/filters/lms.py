@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ecgclean import jit
+from ecgclean.core import jit
+from ecgclean.core.lazy import np
 from ecgclean.filters.adaptive import LANES, AdaptiveFilter, checked
 from ecgclean.filters.declaration import MU, TAPS, Design, Tuning, declare, given_or, step_tuning
-from ecgclean.lazy import np
 
 if TYPE_CHECKING:
+    from ecgclean.core.samples import FloatArray
+    from ecgclean.core.stage import Params
     from ecgclean.filters.conditions import Conditions
-    from ecgclean.samples import FloatArray
-    from ecgclean.stage import Params
 
 _FEW_LANES = 8
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ecgclean import jit
+from ecgclean.core import jit
+from ecgclean.core.params import Param
 from ecgclean.filters.adaptive import LANES, checked
 from ecgclean.filters.declaration import MU, TAPS, Design, Tuning, declare, given_or, step_tuning
 from ecgclean.filters.lms import LMS
-from ecgclean.params import Param
 
 if TYPE_CHECKING:
+    from ecgclean.core.samples import FloatArray
+    from ecgclean.core.stage import Params
     from ecgclean.filters.conditions import Conditions
-    from ecgclean.samples import FloatArray
-    from ecgclean.stage import Params
 
 EPS = Param("eps", float, "Added to the reference's energy. Default: from the reference.", low=0)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ecgclean.stage import Algorithm, LeadOutput, Params, StageInput
+from ecgclean.core.stage import Algorithm, LeadOutput, Params, StageInput
 
 
 def _pass_through(given: StageInput, params: Params) -> list[LeadOutput]:

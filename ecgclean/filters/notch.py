@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from ecgclean.core.params import LINE, Param
+from ecgclean.core.stage import Algorithm, LeadOutput, Params, StageInput
 from ecgclean.filters.declaration import HARMONICS
-from ecgclean.params import LINE, Param
-from ecgclean.stage import Algorithm, LeadOutput, Params, StageInput
 
 QUALITY = Param("quality", float, "The notch's frequency over its width.", default=30.0, low=1, high=1000)
 
 
 def _run(given: StageInput, params: Params) -> list[LeadOutput]:
-    from ecgclean.blind.mains_notch import notch_leads
+    from ecgclean.filters.notch_filter import notch_leads
 
     return notch_leads(given, params["line"], params["quality"], params["harmonics"])
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ecgclean import jit
+from ecgclean.core import jit
+from ecgclean.core.lazy import np
+from ecgclean.core.params import Param
 from ecgclean.filters.adaptive import AdaptiveFilter, aligned_zeros, checked
 from ecgclean.filters.declaration import Design, Tuning, declare, given_or
-from ecgclean.lazy import np
-from ecgclean.params import Param
 
 if TYPE_CHECKING:
+    from ecgclean.core.samples import FloatArray
+    from ecgclean.core.stage import Params
     from ecgclean.filters.conditions import Conditions
-    from ecgclean.samples import FloatArray
-    from ecgclean.stage import Params
 
 MOST_WEIGHTS = 256
 _LANES = 8  # weights that lanes.py keeps in registers

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgclean.core.samples import FloatArray, LazySamples, Samples, spans
 from ecgclean.filters.conditions import COSINE_POWER
-from ecgclean.samples import FloatArray, LazySamples, Samples, spans
 
 OFFSET_S = 10.0
 # A reference that holds one value this long has come off. Its level is no more than a constant to fit the ECG with.

@@ -10,13 +10,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ecgclean.errors import UsageError
+from ecgclean.core.errors import UsageError
+from ecgclean.core.samples import FloatArray
+from ecgclean.core.stage import LiveFilter, Params
 from ecgclean.filters import signals
 from ecgclean.filters.canceller import GARBAGE_RATIO, output_of, refuse_garbage
 from ecgclean.filters.conditions import Conditions
 from ecgclean.filters.declaration import Design, Tuning, uses_mains
-from ecgclean.samples import FloatArray
-from ecgclean.stage import LiveFilter, Params
 
 # A signal has outgrown the defaults when its peak passes a power of this.
 _GROWTH = 1.25

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ecgclean import jit
-from ecgclean.errors import UsageError
+from ecgclean.core import jit
+from ecgclean.core.errors import UsageError
+from ecgclean.core.params import Param
 from ecgclean.filters.adaptive import AdaptiveFilter, checked
 from ecgclean.filters.declaration import LEVEL, TAPS, Design, Tuning, declare, given_or, step_tuning
-from ecgclean.params import Param
 
 if TYPE_CHECKING:
+    from ecgclean.core.samples import FloatArray
+    from ecgclean.core.stage import Params
     from ecgclean.filters.conditions import Conditions
-    from ecgclean.samples import FloatArray
-    from ecgclean.stage import Params
 
 ALPHA = Param("alpha", float, "Share of the step kept from one sample to the next.", 0.98, low=0, high=1)
 GAMMA = Param("gamma", float, "Growth of the step with the squared error. Default: from --mu-max.", low=0)

@@ -7,14 +7,14 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ecgclean.errors import InputError, OutputError, UsageError
+from ecgclean.core.errors import InputError, OutputError, UsageError
 from ecgclean.io.channels import choose_channels
 from ecgclean.io.folders import find_records
 from ecgclean.io.location import Location, format_of, identify, locate
 
 if TYPE_CHECKING:
+    from ecgclean.core.record import Record
     from ecgclean.io.staging import Staging
-    from ecgclean.record import Record
 
 __all__ = ["Location", "choose_channels", "find_records", "format_of", "locate", "read", "stage_record"]
 

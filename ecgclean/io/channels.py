@@ -7,11 +7,11 @@ import unicodedata
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ecgclean.errors import InputError
-from ecgclean.units import conversion_factor
+from ecgclean.core.errors import InputError
+from ecgclean.core.units import conversion_factor
 
 if TYPE_CHECKING:
-    from ecgclean.record import Channel, Record
+    from ecgclean.core.record import Channel, Record
 
 _MOST_LISTED = 40
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
 from ecgclean.io import sniff
 from ecgclean.io.location import EDF_SUFFIXES, SIGNAL_SUFFIXES, TABLE_SUFFIXES
 

@@ -8,7 +8,7 @@ import stat
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
 from ecgclean.io import sniff
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc")

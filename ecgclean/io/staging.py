@@ -16,7 +16,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from types import TracebackType
 
-from ecgclean.errors import OutputError
+from ecgclean.core.errors import OutputError
 
 _PREFIX = ".ecgclean-"
 _MOST_ENTRIES_SWEPT = 20_000

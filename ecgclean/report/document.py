@@ -10,15 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ecgclean.evaluate.metrics import distortion_found
-from ecgclean.record import Channel, Record
-from ecgclean.samples import Samples, spans
-from ecgclean.stage import LeadOutput, Trace
-from ecgclean.steps import Step
+from ecgclean.core.record import Channel, Record
+from ecgclean.core.samples import Samples, spans
+from ecgclean.core.stage import QUALITY_WINDOW_S, LeadOutput
+from ecgclean.core.step import Step
+from ecgclean.core.trace import Trace
+from ecgclean.metrics.quality import swamped_spans
+from ecgclean.metrics.scorer import distortion_found
 from ecgclean.version import __version__
 
 if TYPE_CHECKING:
-    from ecgclean.blind.line import Line
+    from ecgclean.core.line import Line
 
 FORMAT_VERSION = 1
 
@@ -117,7 +119,15 @@ def _channel_facts(channel: Channel) -> dict[str, Any]:
 
 def _channel_results(outcome: ChannelOutcome | None, fs: float) -> dict[str, Any]:
     if outcome is None:
-        return {"cleaned": False, "line": None, "metrics": {}, "distorted": False, "stages": [], "unusable": []}
+        return {
+            "cleaned": False,
+            "line": None,
+            "metrics": {},
+            "distorted": False,
+            "stages": [],
+            "unusable": [],
+            "quality": None,
+        }
     return {
         "cleaned": True,
         "line": outcome.line.as_dict(),
@@ -129,13 +139,20 @@ def _channel_results(outcome: ChannelOutcome | None, fs: float) -> dict[str, Any
         ],
         "unusable": [
             {"start_s": round(start / fs, 3), "stop_s": round(stop / fs, 3), "reason": reason}
-            for start, stop, reason in _unusable(outcome)
+            for start, stop, reason in _unusable(outcome, fs)
         ],
+        "quality": {"window_s": QUALITY_WINDOW_S, "snr_db": np.round(_snr_db(outcome, fs), 1)},
     }
 
 
-def _unusable(outcome: ChannelOutcome) -> list[tuple[int, int, str]]:
+def _snr_db(outcome: ChannelOutcome, fs: float) -> Any:
+    stated = outcome.stages[-1][1].snr_db
+    return np.full(math.ceil(len(outcome.samples) / fs / QUALITY_WINDOW_S), np.nan) if stated is None else stated
+
+
+def _unusable(outcome: ChannelOutcome, fs: float) -> list[tuple[int, int, str]]:
     last_measured = next((output.swamped for _, output in reversed(outcome.stages) if output.swamped), [])
+    last_measured = swamped_spans(_snr_db(outcome, fs), fs, len(outcome.samples)) or last_measured
     return sorted([*outcome.faults, *((start, stop, "swamped") for start, stop in last_measured)])
 
 

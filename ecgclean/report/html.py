@@ -6,7 +6,7 @@ import base64
 import re
 from html import escape
 
-from ecgclean.outputs import MARKER
+from ecgclean.io.outputs import MARKER
 from ecgclean.report.plots.render import panel_as_svg
 from ecgclean.report.plots.sheet import Panel, Section, Sheet, Table, in_rows, printable
 from ecgclean.version import __version__

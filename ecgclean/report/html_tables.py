@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ecgclean.record import Record
+from ecgclean.core.record import Record
 from ecgclean.report.plots.sheet import Table
 from ecgclean.report.summaries import NO_MAINS
 from ecgclean.report.terminal import number

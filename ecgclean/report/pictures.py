@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ecgclean.errors import UsageError
+from ecgclean.core.errors import UsageError
 from ecgclean.report.html import page
 from ecgclean.report.plots.canvas import house_style
 from ecgclean.report.plots.denoise_sheet import denoise_sheet
@@ -17,11 +17,11 @@ from ecgclean.report.plots.render import save, sheet_figure
 from ecgclean.report.plots.sheet import Sheet
 
 if TYPE_CHECKING:
-    from ecgclean.blind.line import Line
-    from ecgclean.evaluate.ranking import Ranking
+    from ecgclean.core.line import Line
+    from ecgclean.core.record import Record
     from ecgclean.io.staging import Staging
-    from ecgclean.pipeline import Result
-    from ecgclean.record import Record
+    from ecgclean.report.ranking import Ranking
+    from ecgclean.report.result import Result
 
 
 def draw_denoise(result: Result, plot: Path | None, html: Path | None, staging: Staging) -> None:

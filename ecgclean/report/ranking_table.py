@@ -5,8 +5,8 @@ from __future__ import annotations
 import csv
 from typing import IO, Any
 
-from ecgclean.evaluate.criteria import CRITERIA
 from ecgclean.io.table import spreadsheet_safe
+from ecgclean.metrics.criteria import CRITERIA
 from ecgclean.report.terminal import number
 
 _WITH_TRUTH = ("snr_out_db", "snr_gain_db", "prd", "mse", "qrs_error_pct", "st_error", "samples_to_converge")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ecgclean.batch.summary import unusable_seconds
+from ecgclean.report.digest import unusable_seconds
 from ecgclean.report.terminal import Terminal, number
 
 NO_MAINS = "none found"

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ecgclean import jit
+from ecgclean.core import jit
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -7,9 +7,9 @@ import pytest
 
 import ecgclean
 from ecgclean import registry
-from ecgclean.evaluate.heart import simulate_heart
-from ecgclean.stage import StageInput
-from ecgclean.steps import make_step
+from ecgclean.core.stage import StageInput
+from ecgclean.run.steps import make_step
+from ecgclean.simulate.heart import simulate_heart
 
 ALGOS = ["lms", "nlms", "vss-lms", "grad-lms", "rls", "ekrls"]
 WITH_TAPS = [algo for algo in ALGOS if algo != "grad-lms"]

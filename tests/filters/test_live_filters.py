@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ecgclean import DivergenceError, registry
-from ecgclean.evaluate.heart import simulate_heart
-from ecgclean.evaluate.noise import add_noise, parse_noise
-from ecgclean.steps import make_step
+from ecgclean.run.steps import make_step
+from ecgclean.simulate.heart import simulate_heart
+from ecgclean.simulate.noise import add_noise, parse_noise
 
 FS = 250
 ECG = simulate_heart(40, FS, seed=4).signal[0]

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
+from ecgclean.core.record import Channel, Record
 from ecgclean.io import choose_channels
-from ecgclean.record import Channel, Record
 
 
 def record_of(*labels):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecgclean import io
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
 
 TABLE = "".join(f"{value / 100}\n" for value in range(50))
 

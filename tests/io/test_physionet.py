@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from wfdb.io import download
 
 from ecgclean import io
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
 from ecgclean.io.wfdb import remote
 
 NUMBERS = np.arange(200_000) % 30_000

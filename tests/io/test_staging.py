@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from ecgclean.errors import OutputError
+from ecgclean.core.errors import OutputError
 from ecgclean.io.staging import Staging
 
 NAMES = ("rec.report.json", "rec.hea", "rec.dat")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from ecgclean import io
-from ecgclean.errors import EcgcleanError, InputError
+from ecgclean.core.errors import EcgcleanError, InputError
 from ecgclean.io.staging import Staging
 
 SIGNAL = "rec.dat 16 1000/mV 16 0 0 4950 0 II\n"

@@ -9,10 +9,10 @@ import wfdb
 from numpy.testing import assert_array_equal
 
 from ecgclean import io
-from ecgclean.errors import InputError, UsageError
+from ecgclean.core.errors import InputError, UsageError
+from ecgclean.core.samples import spans
 from ecgclean.io.staging import Staging
 from ecgclean.io.wfdb import signal_file
-from ecgclean.samples import spans
 
 BYTES_A_SAMPLE = {8: 1, 16: 2, 24: 3, 32: 4, 61: 2, 80: 1, 160: 2, 212: 1.5, 310: 4 / 3, 311: 4 / 3}
 

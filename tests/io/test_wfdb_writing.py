@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ecgclean import io
-from ecgclean.errors import OutputError
-from ecgclean.record import Channel, Record
+from ecgclean.core.errors import OutputError
+from ecgclean.core.record import Channel, Record
 
 WAVE = np.sin(np.arange(2000) / 7)
 TWO_LEADS = "rec 2 500 50\nrec.dat 16 200(9)/mV 11 9 0 0 0 ECG\nrec.dat 16 12.84(-1605)/mmHg 12 0 0 0 0 ECG\n# Age: 7\n"

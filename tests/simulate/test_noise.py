@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from ecgclean.errors import InputError, UsageError
-from ecgclean.evaluate.heart import simulate_heart
-from ecgclean.evaluate.noise import add_noise, parse_noise
+from ecgclean.core.errors import InputError, UsageError
+from ecgclean.simulate.heart import simulate_heart
+from ecgclean.simulate.noise import add_noise, parse_noise
 
 KINDS = ["white", "line", "bw", "em", "ma"]
 

@@ -10,7 +10,7 @@ import torch
 from scipy import fft
 
 from ecgclean.blind.neural.frames import FRAME, RATE_HZ, normalise
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
 from training.corpus import Corpus
 from training.noises import draw_noise
 from training.patients import Patient, invent_patient

@@ -12,9 +12,9 @@ import wfdb
 from numpy.typing import NDArray
 from scipy import signal
 
-from ecgclean.blind.beats import find_beats
 from ecgclean.blind.neural.frames import RATE_HZ
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
+from ecgclean.dsp.qrs import find_beats
 
 STRETCH = 18_000  # samples of each piece of ECG
 NOISE_KINDS = ("bw", "ma", "em")

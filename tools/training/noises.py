@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ecgclean.blind.neural.frames import RATE_HZ
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
 from training.corpus import Corpus
 from training.shaping import log_uniform, random_colour, slow_wave, spectrum_at_length
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft
 
 from ecgclean.blind.neural.frames import RATE_HZ
-from ecgclean.evaluate.heart import Heart, simulate_heart
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
+from ecgclean.simulate.heart import Heart, simulate_heart
 from training.corpus import STRETCH, Corpus, Stretch
 from training.shaping import log_uniform, random_colour, slow_wave, spectrum_at_length
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:

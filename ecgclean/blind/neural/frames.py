@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
 
 RATE_HZ = 360.0
 FRAME = 4096

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ecgclean.blind.neural.frames import RATE_HZ
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
 
 _FEWEST_LEADS = 3
 _WINDOW = 4096  # short enough for a burst on one electrode to show in the covariances

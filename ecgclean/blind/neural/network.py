@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ecgclean.blind.neural.frames import FRAME, STRIDE, normalise
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
 
 MODEL_VERSION = 1
 SHORTEST = 8 * STRIDE

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ecgclean.blind.neural.frames import RATE_HZ
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
 
 _TOP_BAND_HZ = (70.0, 120.0)  # the band fades in between these
 _GAIN_WINDOW_S = 0.012

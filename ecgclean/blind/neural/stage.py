@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ecgclean.blind.blocks import Block, subtract_noise
 from ecgclean.blind.neural.frames import FRAME, RATE_HZ
 from ecgclean.blind.neural.leads import refine_across_leads
 from ecgclean.blind.neural.network import MODEL_VERSION, SHORTEST, estimate_noise
 from ecgclean.blind.neural.rates import noise_at_own_rate, stretch
-from ecgclean.blind.quality import join_spans
-from ecgclean.samples import FloatArray
-from ecgclean.stage import LeadOutput, Params, StageInput, Trace
+from ecgclean.core.samples import FloatArray
+from ecgclean.core.stage import LeadOutput, Params, StageInput
+from ecgclean.core.trace import Trace
+from ecgclean.dsp.blocks import Block, subtract_noise
+from ecgclean.dsp.flats import join_spans
 
 _MARGIN_S = FRAME / RATE_HZ
 _LONGEST_BLOCK_S = 600.0

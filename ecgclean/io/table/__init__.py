@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from ecgclean.io.table.spreadsheet import spreadsheet_safe
 
 if TYPE_CHECKING:
+    from ecgclean.core.record import Record
     from ecgclean.io.staging import Staging
-    from ecgclean.record import Record
 
 __all__ = ["read_table", "spreadsheet_safe", "write_table"]
 

@@ -9,7 +9,8 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
+from ecgclean.core.samples import FloatArray, Spool
 from ecgclean.io.table import vocabulary
 from ecgclean.io.table.cells import NO_SEPARATOR, SPACES, Kind, kind_of, split, to_number
 from ecgclean.io.table.columns import Column, Role
@@ -19,7 +20,6 @@ from ecgclean.io.table.rows import Cells, Rows, data_rows, is_empty, is_rectangu
 from ecgclean.io.table.stamps import StampReader, shapes_of
 from ecgclean.io.table.store import StoredColumn
 from ecgclean.io.table.text import TextFile
-from ecgclean.samples import FloatArray, Spool
 
 _MOST_FOOTER_LINES = 50
 _LARGEST_VALUE = 1e100

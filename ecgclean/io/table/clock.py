@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgclean.core.samples import FloatArray, Samples, spans
 from ecgclean.io.table.grid import Grid
-from ecgclean.samples import FloatArray, Samples, spans
 
 _HEAD_ROWS = 1 << 16
 _MOST_GAP_SHARE = 0.2

@@ -9,12 +9,12 @@ from enum import Enum
 
 import numpy as np
 
+from ecgclean.core.samples import FloatArray
 from ecgclean.io.table import vocabulary
 from ecgclean.io.table.cells import Kind, to_number, unit_in
 from ecgclean.io.table.header import Header
 from ecgclean.io.table.preamble import Preamble
 from ecgclean.io.table.stamps import moment_of
-from ecgclean.samples import FloatArray
 
 _ROWS_TO_TELL_A_LATER_AXIS = 20
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
 from ecgclean.io.table.cells import NO_SEPARATOR, SPACES, Kind, decimal_marks, kind_of, other_mark, split, trimmed
 from ecgclean.io.table.preamble import is_statement
 from ecgclean.io.table.stamps import is_date

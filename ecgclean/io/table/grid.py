@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgclean.samples import FloatArray, LazySamples, Samples
+from ecgclean.core.samples import FloatArray, LazySamples, Samples
 
 IntArray = NDArray[np.int64]
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
 from ecgclean.io.table import dialect, vocabulary
 from ecgclean.io.table.cells import NO_SEPARATOR, Kind, is_comment, kind_of, split, trimmed
 from ecgclean.io.table.columns import Column, Role, describe_columns

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
 
 GAP = "NaN"
 

@@ -6,7 +6,9 @@ import datetime
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
+from ecgclean.core.record import Channel, Record
+from ecgclean.core.samples import Excerpt
 from ecgclean.io.table import vocabulary
 from ecgclean.io.table.body import Body
 from ecgclean.io.table.columns import Column, Role
@@ -16,8 +18,6 @@ from ecgclean.io.table.rows import data_rows
 from ecgclean.io.table.sideways import Upright, turn_upright
 from ecgclean.io.table.text import TextFile, open_text, unreadable
 from ecgclean.io.table.timing import Timing, find_timing
-from ecgclean.record import Channel, Record
-from ecgclean.samples import Excerpt
 
 
 @dataclass(frozen=True, eq=False)

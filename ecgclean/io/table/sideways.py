@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, zip_longest
 from pathlib import Path
 
-from ecgclean.errors import InputError, OutputError
+from ecgclean.core.errors import InputError, OutputError
 from ecgclean.io.table import dialect
 from ecgclean.io.table.cells import NO_SEPARATOR, SPACES, Kind, is_comment, kind_of, split, trimmed
 from ecgclean.io.table.header import find_header

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgclean.samples import FloatArray
+from ecgclean.core.samples import FloatArray
 
 _DAY_S = 86400.0
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][^\W\d]{3,9}\.?[- ]\d{2,4}|[^\W\d]{3,9}\.? \d{1,2},? \d{4}"

@@ -6,7 +6,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from ecgclean.samples import FloatArray, LazySamples, Spool
+from ecgclean.core.samples import FloatArray, LazySamples, Spool
 
 
 class StoredColumn(LazySamples):

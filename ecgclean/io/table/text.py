@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
 
 LONGEST_LINE = 1 << 25
 

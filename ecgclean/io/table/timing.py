@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
+from ecgclean.core.samples import Excerpt, Samples, Spool, spans
 from ecgclean.io.table.body import Body
 from ecgclean.io.table.cells import Kind
 from ecgclean.io.table.clock import Clock, UnevenClock, fit_clock
@@ -17,7 +18,6 @@ from ecgclean.io.table.grid import Grid
 from ecgclean.io.table.layout import Layout
 from ecgclean.io.table.rates import rate_of_period
 from ecgclean.io.table.vocabulary import SECONDS
-from ecgclean.samples import Excerpt, Samples, Spool, spans
 
 # Units of time differ a thousandfold, so only one of them gives a rate in this range.
 _SLOWEST_HZ, _FASTEST_HZ = 20, 20_000

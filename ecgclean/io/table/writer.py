@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ecgclean.errors import InputError, OutputError
+from ecgclean.core.errors import InputError, OutputError
+from ecgclean.core.record import Channel, Record
+from ecgclean.core.samples import FloatArray, spans
 from ecgclean.io.table import vocabulary
 from ecgclean.io.table.cells import Kind, other_mark, plain_number
 from ecgclean.io.table.columns import Column, Role
@@ -19,8 +21,6 @@ from ecgclean.io.table.precision import GAP, decimals_of, format_rows
 from ecgclean.io.table.reader import TableSource, version_of
 from ecgclean.io.table.rows import data_rows, split_rows
 from ecgclean.io.table.spreadsheet import spreadsheet_safe
-from ecgclean.record import Channel, Record
-from ecgclean.samples import FloatArray, spans
 
 if TYPE_CHECKING:
     from ecgclean.io.staging import Staging

@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
 from ecgclean.io.wfdb.clock import Clock, parse_clock
 
 MOST_CHANNELS = 1024

@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
 from ecgclean.io.wfdb.annotations import find_annotations
 from ecgclean.io.wfdb.header import NO_FILE, Header, read_header
 from ecgclean.io.wfdb.names import portable_name

@@ -8,14 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
+from ecgclean.core.record import Channel, Record
 from ecgclean.io.wfdb.clock import Clock
 from ecgclean.io.wfdb.header import Header, Signal
 from ecgclean.io.wfdb.layout import survey
 from ecgclean.io.wfdb.segments import join_segments
 from ecgclean.io.wfdb.signal_file import BlockCache
 from ecgclean.io.wfdb.stored import StoredSamples
-from ecgclean.record import Channel, Record
 
 _DEFAULT_RATE = 250.0
 _MOST_WARNINGS = 10

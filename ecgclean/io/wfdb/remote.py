@@ -21,14 +21,14 @@ from typing import TypeVar
 
 from wfdb.io import _url, download
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
+from ecgclean.core.record import Record
 from ecgclean.io.location import split_remote
 from ecgclean.io.wfdb import packing
 from ecgclean.io.wfdb.header import NO_FILE, Header, read_header
 from ecgclean.io.wfdb.layout import last_part
 from ecgclean.io.wfdb.reader import read_wfdb
 from ecgclean.io.wfdb.signal_file import BlockCache
-from ecgclean.record import Record
 
 TIMEOUT_S = 20.0
 

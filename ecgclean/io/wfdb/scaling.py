@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecgclean.errors import OutputError
+from ecgclean.core.errors import OutputError
+from ecgclean.core.record import Channel
+from ecgclean.core.samples import FloatArray
 from ecgclean.io.wfdb.header import FORMAT_BITS, Signal
 from ecgclean.io.wfdb.packing import WRITTEN_FORMATS
 from ecgclean.io.wfdb.stored import StoredSamples
-from ecgclean.record import Channel
-from ecgclean.samples import FloatArray
 
 _FORMATS = (16, 24, 32)
 _MOST_REFINEMENT = 256

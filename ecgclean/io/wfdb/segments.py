@@ -6,12 +6,12 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
+from ecgclean.core.units import conversion_factor
 from ecgclean.io.wfdb.header import MOST_CHANNELS, Header, Signal
 from ecgclean.io.wfdb.layout import Layout, Segment
 from ecgclean.io.wfdb.signal_file import BlockCache, SignalFile
 from ecgclean.io.wfdb.stored import Run
-from ecgclean.units import conversion_factor
 
 MOST_FRAMES_SHORT = 2
 # A header alone can claim any length of gap. It may claim this many samples, or this many times those stored.

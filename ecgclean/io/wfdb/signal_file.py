@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgclean.errors import InputError
+from ecgclean.core.errors import InputError
 from ecgclean.io.wfdb import packing
 from ecgclean.io.wfdb.header import FORMAT_BITS, Signal
 from ecgclean.io.wfdb.packing import IntArray

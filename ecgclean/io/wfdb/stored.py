@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgclean.core.samples import FloatArray, LazySamples
 from ecgclean.io.wfdb.header import Signal
 from ecgclean.io.wfdb.packing import gap_value
 from ecgclean.io.wfdb.signal_file import SignalFile
-from ecgclean.samples import FloatArray, LazySamples
 
 
 @dataclass(frozen=True, slots=True)

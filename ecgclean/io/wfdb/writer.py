@@ -10,7 +10,9 @@ from typing import IO
 
 import numpy as np
 
-from ecgclean.errors import InputError, OutputError
+from ecgclean.core.errors import InputError, OutputError
+from ecgclean.core.record import Channel, Record
+from ecgclean.core.samples import spans
 from ecgclean.io.staging import Staging
 from ecgclean.io.wfdb import packing
 from ecgclean.io.wfdb.annotations import LARGEST_BYTES, cut, find_annotations, notes
@@ -19,8 +21,6 @@ from ecgclean.io.wfdb.header import FORMAT_BITS, LONGEST_LINE, MOST_CHANNELS, MO
 from ecgclean.io.wfdb.names import one_line, portable_name, portable_units
 from ecgclean.io.wfdb.reader import WfdbOrigin
 from ecgclean.io.wfdb.scaling import Scale, choose_scales
-from ecgclean.record import Channel, Record
-from ecgclean.samples import spans
 
 _BLOCK_SAMPLES = 1 << 17
 _FEWEST_BLOCK_SAMPLES_A_CHANNEL = 1 << 12

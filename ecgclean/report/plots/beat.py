@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from ecgclean.blind.beats import find_beats
+from ecgclean.core.units import conversion_factor
+from ecgclean.dsp.qrs import find_beats
 from ecgclean.report.plots import canvas
 from ecgclean.report.plots.canvas import Area
 from ecgclean.report.plots.sheet import Panel, printable
 from ecgclean.report.plots.signals import Cleaned, Span, height_of, line
 from ecgclean.report.plots.thinning import extent, middle
-from ecgclean.units import conversion_factor
 
 _SQUARE_S, _SQUARE_MV, _SQUARES_IN_LARGE = 0.04, 0.1, 5
 _AROUND_PEAK_S = (-0.4, 0.8)

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ecgclean.core.samples import FloatArray
+from ecgclean.core.trace import Trace
 from ecgclean.report.plots import canvas
 from ecgclean.report.plots.canvas import Area
 from ecgclean.report.plots.sheet import Panel
 from ecgclean.report.plots.thinning import extent
-from ecgclean.samples import FloatArray
-from ecgclean.stage import Trace
 
 Course = tuple[str, FloatArray, FloatArray]  # label, times in seconds, values
 

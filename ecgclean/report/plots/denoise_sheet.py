@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ecgclean.core.step import flag_of
+from ecgclean.core.trace import Trace
 from ecgclean.report import html_tables
 from ecgclean.report.plots import canvas, signals
 from ecgclean.report.plots.beat import beat_panel
@@ -15,11 +17,9 @@ from ecgclean.report.plots.sheet import Panel, Section, Sheet, about, printable
 from ecgclean.report.plots.signals import Cleaned, Span
 from ecgclean.report.plots.spectra import Curve, spectrogram_panel, spectrum_panel
 from ecgclean.report.plots.thinning import decibels, middle
-from ecgclean.stage import Trace
-from ecgclean.steps import flag_of
 
 if TYPE_CHECKING:
-    from ecgclean.pipeline import Result
+    from ecgclean.report.result import Result
 
 _MOST_LEADS = 16
 _LEADS_IN_DETAIL = 3  # the page shows each of so few; of more, only one

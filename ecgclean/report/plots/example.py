@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ecgclean.core.samples import FloatArray
+from ecgclean.core.trace import Trace
 from ecgclean.report.plots import canvas, signals
 from ecgclean.report.plots.beat import beat_panel
 from ecgclean.report.plots.canvas import Area
@@ -16,11 +18,9 @@ from ecgclean.report.plots.sheet import Panel, printable
 from ecgclean.report.plots.signals import Cleaned
 from ecgclean.report.plots.spectra import Curve, spectrogram_panel, spectrum_panel
 from ecgclean.report.plots.thinning import Lead, decibels, middle
-from ecgclean.samples import FloatArray
-from ecgclean.stage import Trace
 
 if TYPE_CHECKING:
-    from ecgclean.evaluate.ranking import Example
+    from ecgclean.report.ranking import Example
 
 _MOST_SPECTRA = 3
 _OUTPUT_S = 6.0

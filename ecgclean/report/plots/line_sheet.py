@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from ecgclean.record import Record
+from ecgclean.core.record import Record
 from ecgclean.report import html_tables
 from ecgclean.report.plots import canvas, signals
 from ecgclean.report.plots.canvas import Area
@@ -15,7 +15,7 @@ from ecgclean.report.plots.spectra import Curve, spectrogram_panel, spectrum_pan
 from ecgclean.report.plots.thinning import Lead, first_stretch
 
 if TYPE_CHECKING:
-    from ecgclean.blind.line import Line
+    from ecgclean.core.line import Line
 
 _MOST_LEADS = 4
 _SIGNAL_S = 3.0

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ecgclean.evaluate.criteria import CRITERIA
+from ecgclean.metrics.criteria import CRITERIA
 from ecgclean.report import ranking_table
 from ecgclean.report.plots import canvas
 from ecgclean.report.plots.example import example_panels
@@ -15,7 +15,7 @@ from ecgclean.report.plots.scores import Row, Score, bars_panel, heat_map_panel,
 from ecgclean.report.plots.sheet import Panel, Section, Sheet, Table, printable
 
 if TYPE_CHECKING:
-    from ecgclean.evaluate.ranking import Ranking
+    from ecgclean.report.ranking import Ranking
 
 _MOST_TABLE_ROWS = 30
 _SETTINGS_SHOWN = 4  # the best settings of a sweep look much alike

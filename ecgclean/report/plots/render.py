@@ -10,7 +10,7 @@ from typing import IO
 
 from matplotlib.figure import Figure
 
-from ecgclean.outputs import MARKER
+from ecgclean.io.outputs import MARKER
 from ecgclean.report.plots.canvas import FAINT_INK, WARNING_INK, Area
 from ecgclean.report.plots.sheet import Panel, Sheet, in_rows, printable
 

@@ -15,10 +15,10 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ecgclean.core.samples import FloatArray
 from ecgclean.report.plots import canvas
 from ecgclean.report.plots.canvas import Area
 from ecgclean.report.plots.sheet import Panel, printable
-from ecgclean.samples import FloatArray
 
 Row = Mapping[str, Any]
 Cells = Mapping[tuple[Any, Any], Row]

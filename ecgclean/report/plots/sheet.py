@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ecgclean.record import Record
+    from ecgclean.core.record import Record
     from ecgclean.report.plots.canvas import Area
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from ecgclean.core.samples import FloatArray, Samples
 from ecgclean.report.plots import canvas
 from ecgclean.report.plots.canvas import Area
 from ecgclean.report.plots.sheet import Panel, printable
 from ecgclean.report.plots.thinning import Lead, extent, glimpse_s, middle, outline
-from ecgclean.samples import FloatArray, Samples
 
 DETAIL_S = 10.0
 

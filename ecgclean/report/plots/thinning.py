@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgclean.samples import FloatArray, Samples
+from ecgclean.core.samples import FloatArray, Samples
 
 _COLUMNS = 1200
 _SAMPLES_READ = 3_000_000  # for the outlines of all the leads together

@@ -1,0 +1,134 @@
+"""The functions behind `ecgclean.sweep` and `ecgclean.compare`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from ecgclean.api.arguments import ChannelChoice, Signal, as_record, beside, channel_list, configured_channels, is_named
+from ecgclean.core.errors import UsageError
+from ecgclean.core.record import Record
+from ecgclean.core.step import GIVEN_REFERENCE
+from ecgclean.ranking.cases import Opened, Source
+from ecgclean.ranking.compare import Comparison, noise_groups
+from ecgclean.ranking.contest import Contest, Rules
+from ecgclean.ranking.sweep import SWEEP_OPTIONS, Sweep
+from ecgclean.report.ranking import Ranking
+from ecgclean.run.config import Config, load_config
+from ecgclean.run.references import References
+from ecgclean.simulate.noise_spec import NoiseSpec, parse_noise
+
+PathLike = str | os.PathLike[str]
+
+
+def sweep(
+    signal: Signal | Sequence[Record | PathLike],
+    fs: float | None = None,
+    *,
+    algo: str | None = None,
+    config: PathLike | None = None,
+    channels: ChannelChoice = None,
+    reference: Signal | Sequence[str] | None = None,
+    truth: Signal | Sequence[Record | PathLike] | None = None,
+    add_noise: str | Sequence[str] | None = None,
+    seed: int | None = None,
+    rank_by: str | None = None,
+    jobs: int | None = None,
+    **params: Any,
+) -> Ranking:
+    """Rank every combination of `params` of one algorithm, on what `denoise` takes or on a list of records or files.
+
+    Each of `params` is a value, a sequence of values, or text as for the command, such as "1e-4:0.1:log20".
+    `add_noise` is "KIND:SNR_DB", or several to add together; `truth` is one for each signal. Of a `config`, the
+    algorithms, their parameters, `channels`, `add_noise`, `seed` and `rank_by` count.
+    """
+    settings = load_config(Path(config), SWEEP_OPTIONS) if config else Config()
+    given: dict[str, Any] = {"add_noise": add_noise, "seed": seed, "rank_by": rank_by}
+    options: dict[str, Any] = settings.options | {name: value for name, value in given.items() if value is not None}
+    channels = configured_channels(channels, settings.options)
+    noises = _noises(options.get("add_noise"))
+    grid = Sweep(settings, algo, _flags(params, reference), bool(noises))
+    rules = _rules(channels, [noises], options.get("seed", 0), truth, options.get("rank_by"), jobs)
+    return grid.run(Contest("sweep", _sources(signal, fs, reference, truth), rules))
+
+
+def compare(
+    signal: Signal | Sequence[Record | PathLike],
+    fs: float | None = None,
+    *,
+    algos: str | Sequence[str] = (),
+    configs: PathLike | Sequence[PathLike] = (),
+    channels: ChannelChoice = None,
+    reference: Signal | Sequence[str] | None = None,
+    truth: Signal | Sequence[Record | PathLike] | None = None,
+    add_noise: str | Sequence[str] | None = None,
+    mix: bool = False,
+    seed: int = 0,
+    rank_by: str | None = None,
+    jobs: int | None = None,
+    **params: Any,
+) -> Ranking:
+    """Rank algorithms and config files, under each noise by itself or with `mix` under all together.
+
+    The arguments are those of `sweep`, but each of `params` is one value, and reaches every algorithm that has it.
+    """
+    noises = _noises(add_noise)
+    paths = [Path(path) for path in _listed(configs)]
+    comparison = Comparison([str(name) for name in _listed(algos)], paths, _flags(params, reference), bool(noises))
+    rules = _rules(channels, noise_groups(noises, mix), seed, truth, rank_by, jobs)
+    return comparison.run(Contest("compare", _sources(signal, fs, reference, truth), rules))
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+
+
+def _noises(given: object) -> list[NoiseSpec]:
+    return [parse_noise(str(text)) for text in _listed(given)]
+
+
+def _flags(params: dict[str, Any], reference: object) -> dict[str, Any]:
+    flags = {name.removesuffix("_"): value for name, value in params.items() if value is not None}
+    return flags if reference is None else flags | {"reference": reference if is_named(reference) else GIVEN_REFERENCE}
+
+
+def _rules(
+    channels: ChannelChoice,
+    noises: Sequence[Sequence[NoiseSpec]],
+    seed: int,
+    truth: object,
+    rank_by: str | None,
+    jobs: int | None,
+) -> Rules:
+    for name, value, least in (("seed", seed, 0), ("jobs", 1 if jobs is None else jobs, 1)):
+        if not isinstance(value, Integral) or value < least:
+            raise UsageError(f"{name} is {value!r}; it must be a whole number of at least {least}.")
+    return Rules(channel_list(channels), noises, int(seed), truth is not None, rank_by, jobs)
+
+
+def _each(given: Any) -> list[Any]:
+    """A list of records or files is several signals; a list of numbers is one."""
+    is_several = isinstance(given, list | tuple) and given and isinstance(given[0], Record | str | os.PathLike)
+    return list(given) if is_several else [given]
+
+
+def _sources(signal: Any, fs: float | None, reference: Any, truth: Any) -> list[Source]:
+    signals = _each(signal)
+    truths = [None] * len(signals) if truth is None else _each(truth)
+    if len(truths) != len(signals):
+        raise UsageError(f"There are {len(signals)} signals and {len(truths)} truths. Give one truth for each.")
+
+    def opened(one: Any, its_truth: Any) -> Opened:
+        record = as_record(one, fs)
+        rate = record.channels[0].fs
+        is_loaded = reference is not None and not is_named(reference)
+        references = References(record, fs, {GIVEN_REFERENCE: beside(record, reference, rate)} if is_loaded else {})
+        facts = {"path": os.fspath(one)} if isinstance(one, str | os.PathLike) else {}
+        return Opened(record, references, None if its_truth is None else beside(record, its_truth, rate), facts)
+
+    names = [os.fspath(one) if isinstance(one, str | os.PathLike) else getattr(one, "name", "array") for one in signals]
+    return [Source(name, partial(opened, *pair)) for name, *pair in zip(names, signals, truths, strict=True)]

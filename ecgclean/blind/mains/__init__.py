@@ -1,0 +1,1 @@
+"""Finding, tracking and subtracting mains interference."""

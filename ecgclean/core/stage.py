@@ -1,0 +1,73 @@
+"""What every algorithm takes and gives. Stages see samples, never files or the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from ecgclean.core.params import Param
+from ecgclean.core.trace import Trace
+
+if TYPE_CHECKING:
+    from ecgclean.core.line import Line
+    from ecgclean.core.samples import FloatArray, Samples
+
+Params = Mapping[str, Any]
+
+QUALITY_WINDOW_S = 2
+
+
+def _ignore_progress(fraction: float) -> None:
+    pass
+
+
+@dataclass
+class StageInput:
+    """Leads of one rate and length, in any units, to be cleaned together."""
+
+    fs: float
+    leads: Sequence[Samples]
+    references: Sequence[Samples] = ()  # recorded references, at the leads' rate and length
+    trace: bool = False  # whether to keep `StageOutput.traces` for plots
+    progress: Callable[[float], None] = _ignore_progress  # takes the fraction done
+    known_lines: list[Line] | None = None  # the mains in each lead, once a stage has searched for it
+
+
+@dataclass
+class LeadOutput:
+    """One lead after a stage: as long as it was, with NaN exactly where it had NaN.
+
+    A stage that leaves a lead alone hands back the very object it was given.
+    """
+
+    samples: Samples
+    params: dict[str, Any] = field(default_factory=dict)  # values derived for this lead, such as a default step
+    found: dict[str, Any] = field(default_factory=dict)  # what the stage measured and did, for the JSON report
+    warnings: list[str] = field(default_factory=list)
+    traces: dict[str, Trace] = field(default_factory=dict)  # "weights", "step", "frequency_hz", "noise_rms", ...
+    swamped: list[tuple[int, int]] = field(default_factory=list)  # sample spans still too noisy to use
+    # From a stage that can judge its own output: for each QUALITY_WINDOW_S from the start, a last short window
+    # included, the lead's ECG power over the estimated power of the error left, in dB. NaN where it cannot be told.
+    snr_db: FloatArray | None = None
+
+
+# Cleans the next (leads, samples) block of a live stream, given the (references, samples) block beside it.
+LiveFilter = Callable[["FloatArray", "FloatArray"], "FloatArray"]
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """A name for `--algo`. It either runs itself, or is a `chain` of other algorithms that share its parameters.
+
+    `run` and `live` get every declared parameter, checked, with defaults filled in. The module that declares an
+    algorithm is loaded by `--help`, so it must not import NumPy or numba at the top.
+    """
+
+    name: str
+    summary: str
+    params: tuple[Param, ...] = ()
+    run: Callable[[StageInput, Params], list[LeadOutput]] | None = None
+    chain: tuple[Algorithm, ...] = ()
+    check: Callable[[Params], None] | None = None  # raises UsageError where parameters contradict each other
+    live: Callable[[float, int, int, Params], LiveFilter] | None = None  # from fs, leads, references; causal only

@@ -1,1 +1,0 @@
-"""Metrics, noise, simulation, sweeps and comparisons."""

@@ -1,0 +1,176 @@
+"""A Record to an EDF or BDF file, a few data records at a time."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ecgclean.core.errors import OutputError
+from ecgclean.core.record import Channel, Record
+from ecgclean.core.samples import spans
+from ecgclean.io.edf import header as edf_header
+from ecgclean.io.edf.annotations import GAP, PADDING, AnnotationSignal, Event, gap_text
+from ecgclean.io.edf.header import MOST_SIGNALS, Fields, Signal, to_field
+from ecgclean.io.edf.reader import EdfOrigin
+from ecgclean.io.edf.records import Plan, plan_records
+from ecgclean.io.edf.samples import pack, sample_at
+from ecgclean.io.edf.scaling import Storage, Survey, choose_storage, survey
+
+if TYPE_CHECKING:
+    from ecgclean.io.staging import Staging
+
+_BLOCK_SAMPLES = 1 << 20
+_CLEANED = "Cleaned by "
+_SIMULATED = ("Simulated ", "The truth of a simulation")
+
+
+def write_edf(record: Record, path: Path, staging: Staging) -> list[str]:
+    """Stage `record` with 24-bit samples if `path` ends in .bdf and 16-bit ones if in .edf, and return warnings."""
+    channels = record.channels
+    if len(channels) >= MOST_SIGNALS:
+        raise OutputError(f"EDF output takes fewer than {MOST_SIGNALS:,} channels. Use --format wfdb.")
+    origin = record.origin if isinstance(record.origin, EdfOrigin) else None
+    width = {".edf": 2, ".bdf": 3}.get(path.suffix.lower(), origin.header.width if origin else 2)
+    plan = plan_records(channels, origin.header.duration if origin else 1.0, origin.stretches if origin else (), width)
+    surveys = [survey(channel) for channel in channels]
+    storages = [choose_storage(channel, found, width) for channel, found in zip(channels, surveys, strict=True)]
+    marks = _marks(channels, surveys, plan)
+    main, notes = _describe_recording(record, origin, plan, marks, width)
+    signals = [
+        _describe_signal(channel, record.comments) | storage.ranges | {"samples": b"%d" % count}
+        for channel, storage, count in zip(channels, storages, plan.samples, strict=True)
+    ]
+    extra = [edf_header.annotation_fields(width, notes.size // width)] if notes else []
+    with staging.path(path).open("wb") as file:
+        file.write(edf_header.join_header(main, signals + extra))
+        file.writelines(_data_records(channels, storages, plan, notes, width))
+    return [*_warn_of_signals(channels, signals, storages, width), *_warn_of_layout(record, plan, marks)]
+
+
+def _describe_recording(
+    record: Record, origin: EdfOrigin | None, plan: Plan, marks: list[Event], width: int
+) -> tuple[Fields, AnnotationSignal | None]:
+    date: datetime.date | None = getattr(record.origin, "start_date", None)
+    time: datetime.time | None = getattr(record.origin, "start_time", None)
+    # The header holds whole seconds, and the first record's time stamp the rest.
+    delay_s = time.microsecond / 1e6 if time else 0.0
+    events = [*(origin.events if origin else ()), *marks]
+    is_plus = not origin or origin.header.is_plus or bool(events or delay_s)
+    if not origin:
+        main = edf_header.new_main_fields(date, time)
+    else:
+        main = origin.header.main
+        if (date, time) != (origin.header.start_date, origin.header.start_time):
+            main = edf_header.with_start(main, date, time)
+        if is_plus and not origin.header.is_plus:
+            main = edf_header.as_plus(main, date)
+    main = edf_header.of_width(main, width, "" if not is_plus else "+D" if len(plan.runs) > 1 else "+C")
+    main |= {"records": b"%d" % plan.count, "duration": plan.duration.encode()}
+    if not is_plus:
+        return main, None
+    delayed = [event._replace(onset_s=event.onset_s + delay_s) for event in events]
+    return main, AnnotationSignal(plan.onsets + delay_s, delayed, width)
+
+
+def _describe_signal(channel: Channel, comments: Sequence[str]) -> Fields:
+    signal = channel.origin if isinstance(channel.origin, Signal) else None
+    fields = dict(signal.fields) if signal else {}
+    if not signal or signal.label != channel.name:
+        fields["label"] = to_field(channel.name, "label")
+    units = to_field(channel.units or "", "units")
+    if not signal or (signal.scale and units != to_field(signal.units, "units")):
+        fields["units"] = units
+    # Simulated data must stay marked as such in a format without comments.
+    if mark := next((comment for comment in comments if comment.startswith(_SIMULATED)), None):
+        earlier = fields.get("transducer", b"").strip()
+        fields["transducer"] = (to_field(mark.partition(":")[0], "transducer") + b" " + earlier).strip()
+    if channel.cleaned:
+        how = next((comment for comment in reversed(comments) if comment.startswith(_CLEANED)), "ecgclean")
+        earlier = fields.get("prefiltering", b"").strip()
+        fields["prefiltering"] = (earlier + b" " + to_field(how.partition(";")[0], "prefiltering")).strip()
+    return fields
+
+
+def _marks(channels: Sequence[Channel], surveys: Sequence[Survey], plan: Plan) -> list[Event]:
+    """Annotations over every stored number that is no sample."""
+    end_s = max(len(channel.samples) / rate for channel, rate in zip(channels, plan.rates, strict=True))
+    gaps = []
+    for channel, found, rate, count in zip(channels, surveys, plan.rates, plan.samples, strict=True):
+        missing = np.vstack([found.gaps, [[len(channel.samples), math.ceil(end_s * rate - 1e-3)]]])
+        stored = []
+        for run in plan.runs:
+            first = sample_at(run.onset_s, rate)
+            cut = missing.clip(first, first + run.records * count)
+            stored += (cut[cut[:, 0] < cut[:, 1]] / rate).round(9).tolist()
+        gaps.append([(begin, end) for begin, end in stored])
+    shared = set(gaps[0]).intersection(*gaps[1:])
+    marks = [Event(begin, end - begin, gap_text(None)) for begin, end in sorted(shared)]
+    for position, own in enumerate(gaps):
+        marks += [Event(begin, end - begin, gap_text(position)) for begin, end in own if (begin, end) not in shared]
+    padding_s = plan.runs[-1].onset_s + plan.runs[-1].records * plan.duration_s - end_s
+    return [*marks, Event(end_s, padding_s, PADDING)] if padding_s > 0.5 / max(plan.rates) else marks
+
+
+def _data_records(
+    channels: Sequence[Channel], storages: Sequence[Storage], plan: Plan, notes: AnnotationSignal | None, width: int
+) -> Iterator[bytes]:
+    for run in plan.runs:
+        for first, last in spans(run.records, max(1, _BLOCK_SAMPLES // sum(plan.samples))):
+            parts = []
+            for channel, storage, rate, count in zip(channels, storages, plan.rates, plan.samples, strict=True):
+                start, length = sample_at(run.onset_s, rate) + first * count, (last - first) * count
+                values = channel.samples[start : start + length]
+                numbers = np.rint(values / storage.scale.gain - storage.scale.offset)
+                numbers[~np.isfinite(numbers)] = storage.filler
+                # Padding repeats the last sample, as a step there would upset the filters of other programs.
+                padding = np.full(length - len(numbers), numbers[-1] if len(numbers) else storage.filler)
+                parts.append(pack(np.concatenate([numbers, padding]), width).reshape(last - first, -1))
+            if notes:
+                parts.append(notes.records(run.first + first, run.first + last))
+            yield np.hstack(parts).tobytes()
+
+
+def _warn_of_signals(
+    channels: Sequence[Channel], signals: Sequence[Fields], storages: Sequence[Storage], width: int
+) -> Iterator[str]:
+    coarser = [
+        f"{channel.name} ({abs(storage.scale.gain):.3g} instead of {channel.resolution:.3g})"
+        for channel, storage in zip(channels, storages, strict=True)
+        if channel.resolution and abs(storage.scale.gain) > 1.001 * channel.resolution
+    ]
+    if coarser:
+        better = "a name that ends in .bdf" if width == 2 else "--format wfdb or csv"
+        yield f"With {8 * width} bits, steps are coarser than the input's in {_some(coarser)}. Use {better} for finer."
+    renamed = [
+        f"{channel.name} is written as {fields['label'].decode()}"
+        for channel, fields in zip(channels, signals, strict=True)
+        if not isinstance(channel.origin, Signal) and fields["label"].decode() != channel.name
+    ]
+    if renamed:
+        yield f"An EDF label is at most 16 ASCII characters: {_some(renamed)}."
+
+
+def _warn_of_layout(record: Record, plan: Plan, marks: Sequence[Event]) -> Iterator[str]:
+    if any(mark.text != PADDING for mark in marks):
+        yield (
+            f"EDF has no value for a missing sample. Gaps hold the lowest value, under annotations named {GAP}. "
+            "ecgclean reads them as gaps; in other programs, leave them out."
+        )
+    if marks and marks[-1].text == PADDING:
+        yield (
+            f"The last data record was filled up with {marks[-1].duration_s:.3g} s of the last value, under an "
+            f"annotation named {PADDING}. ecgclean leaves that out when it reads the file."
+        )
+    if not math.isclose(plan.rates[0], record.channels[0].fs, rel_tol=1e-9):
+        yield f"EDF cannot state {record.channels[0].fs:.12g} Hz exactly; the file says {plan.rates[0]:.12g} Hz."
+    if others := sum(not comment.startswith((_CLEANED, *_SIMULATED)) for comment in record.comments):
+        yield f"EDF has no place for comments, so the record's {others} comment line(s) were left out."
+
+
+def _some(entries: Sequence[str]) -> str:
+    return ", ".join(entries[:3]) + (f" and {len(entries) - 3} more" if len(entries) > 3 else "")

@@ -1,0 +1,37 @@
+"""The outcome of cleaning one record."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ecgclean.core.errors import InputError
+from ecgclean.core.record import Record
+from ecgclean.core.samples import FloatArray, Samples
+from ecgclean.core.trace import Trace
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A cleaned record, the record it came from, and the report as the command would write it."""
+
+    original: Record = field(repr=False)
+    record: Record
+    report: dict[str, Any] = field(repr=False)
+    # For plots, by channel position; not public.
+    traces: dict[int, dict[str, Trace]] = field(default_factory=dict, repr=False)
+    truths: dict[int, Samples] = field(default_factory=dict, repr=False)
+    # The input was a 2-D array. Against (samples, 1), a flat result would broadcast to a square.
+    _two_dimensional: bool = field(default=False, repr=False)
+
+    @property
+    def signal(self) -> FloatArray:
+        """Every channel of `record`: (samples,) for one, (samples, channels) for several. Arrays keep their shape."""
+        channels = self.record.channels
+        if len({len(channel.samples) for channel in channels}) > 1:
+            raise InputError("The channels differ in rate, so they make no array. Use record.channels[i].data.")
+        if len(channels) == 1 and not self._two_dimensional:
+            return channels[0].data
+        return np.column_stack([channel.data for channel in channels])

@@ -1,0 +1,1 @@
+"""From a request to its results: configs, the pipeline, batches and live streams."""

@@ -1,0 +1,140 @@
+"""Run stages on a record's channels and measure what they did."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from ecgclean import io, registry
+from ecgclean.blind.mains.detection import find_lines, lines_in
+from ecgclean.core.errors import InputError
+from ecgclean.core.line import Line
+from ecgclean.core.record import Record
+from ecgclean.core.samples import Samples
+from ecgclean.core.stage import LeadOutput, StageInput
+from ecgclean.core.step import Step, describe
+from ecgclean.dsp.flats import find_unusable
+from ecgclean.metrics.scorer import Scorer
+from ecgclean.report.document import ChannelOutcome, denoise_report
+from ecgclean.report.result import Result
+from ecgclean.run.references import References, truth_for
+from ecgclean.version import __version__
+
+Progress = Callable[[float], None]
+
+
+def run_steps(
+    steps: Sequence[Step], given: StageInput, references: Callable[[Step], Sequence[Samples]] | None = None
+) -> list[tuple[Step, list[LeadOutput]]]:
+    """Run each stage on the one before's output; a chain such as `auto` gives one entry for each of its stages.
+
+    Without `references`, a step that names recorded references gets `given.references`.
+    """
+    stages = list(_stages(steps))
+    runs = []
+    current = given
+    for number, step in enumerate(stages):
+        recorded = (references(step) if references else given.references) if step.recorded_references else ()
+        stage_input = replace(current, references=recorded, progress=_share(given.progress, number, len(stages)))
+        run = registry.algorithm(step.algo).run
+        assert run is not None
+        outputs = run(stage_input, step.params)
+        current.known_lines = stage_input.known_lines
+        runs.append((step, outputs))
+        if any(output.samples is not lead for output, lead in zip(outputs, current.leads, strict=True)):
+            current = replace(current, leads=[output.samples for output in outputs], known_lines=None)
+    return runs
+
+
+def _stages(steps: Sequence[Step]) -> Iterator[Step]:
+    for step in steps:
+        algorithm = registry.algorithm(step.algo)
+        for part in algorithm.chain or (algorithm,):
+            defaults = {param.name: param.default for param in part.params}
+            yield Step(part.name, {name: step.params.get(name, value) for name, value in defaults.items()}, defaults)
+
+
+def _share(progress: Progress, number: int, count: int) -> Progress:
+    return lambda fraction: progress((number + fraction) / count)
+
+
+def group_by_rate(record: Record, chosen: Sequence[int]) -> list[list[int]]:
+    """The chosen channel positions, in groups of one rate and length."""
+    groups: dict[tuple[float, int], list[int]] = {}
+    for index in chosen:
+        channel = record.channels[index]
+        groups.setdefault((channel.fs, len(channel.samples)), []).append(index)
+    return list(groups.values())
+
+
+def lines_of(record: Record, channels: Sequence[str] | None = None) -> dict[int, Line]:
+    """The mains found in each chosen channel, by position."""
+    lines: dict[int, Line] = {}
+    for group in group_by_rate(record, io.choose_channels(record, channels)):
+        leads = [record.channels[index].samples for index in group]
+        lines |= dict(zip(group, find_lines(leads, record.channels[group[0]].fs), strict=True))
+    return dict(sorted(lines.items()))
+
+
+def channels_to_clean(record: Record, wanted: Sequence[str] | None, references: set[int]) -> list[int]:
+    chosen = [index for index in io.choose_channels(record, wanted) if index not in references]
+    if not chosen:
+        raise InputError(
+            f"No channel of {record.name} is left to clean: a reference is not cleaned against itself. "
+            "Name another channel with --channels, or another --reference."
+        )
+    return chosen
+
+
+def clean_record(
+    record: Record,
+    steps: Sequence[Step],
+    *,
+    channels: Sequence[str] | None = None,
+    truth: Record | None = None,
+    references: References | None = None,
+    trace: bool = False,
+    progress: Progress = lambda fraction: None,
+) -> Result:
+    references = references or References(record)
+    converting = all(step.algo == "none" for step in steps)
+    # A conversion suits any record, with or without an ECG.
+    wanted = ["all"] if converting and not channels and not _has_ecg(record) else channels
+    chosen = channels_to_clean(record, wanted, references.own_channels(steps))
+    truths = truth_for(record, chosen, truth) if truth else {}
+
+    outcomes: dict[int, ChannelOutcome] = {}
+    timing = {"clean_s": 0.0, "metrics_s": 0.0}
+    groups = group_by_rate(record, chosen)
+    for number, group in enumerate(groups):
+        first = record.channels[group[0]]
+        leads = [record.channels[index].samples for index in group]
+        given = StageInput(first.fs, leads, trace=trace, progress=_share(progress, number, len(groups)))
+        started = time.perf_counter()
+        runs = run_steps(steps, given, lambda step, lead=first: references.aligned(step, lead))  # type: ignore[misc]
+        cleaned_at = time.perf_counter()
+        for position, (index, lead, line) in enumerate(zip(group, leads, lines_in(given), strict=True)):
+            stages = [(step, outputs[position]) for step, outputs in runs]
+            metrics = Scorer(lead, first.fs, truths.get(index), line).score(stages[-1][1].samples)
+            outcomes[index] = ChannelOutcome(stages, line, metrics, find_unusable(lead, first.fs))
+        timing["clean_s"] += cleaned_at - started
+        timing["metrics_s"] += time.perf_counter() - cleaned_at
+
+    changed = {
+        index: outcome.samples
+        for index, outcome in outcomes.items()
+        if outcome.samples is not record.channels[index].samples
+    }
+    names = ", ".join(record.channels[index].name for index in sorted(changed)) or "none"
+    comment = f"Cleaned by ecgclean {__version__} with {describe(steps)}; channels changed: {names}"
+    report = denoise_report(record, steps, outcomes, timing, truth)
+    traces = {index: outcome.traces for index, outcome in outcomes.items()}
+    return Result(record, record.with_cleaned(changed, comment), report, traces, truths)
+
+
+def _has_ecg(record: Record) -> bool:
+    try:
+        return bool(io.choose_channels(record, None))
+    except InputError:
+        return False

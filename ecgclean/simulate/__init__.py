@@ -1,0 +1,1 @@
+"""Simulated hearts and noises."""
