@@ -12,13 +12,9 @@ from numpy.typing import NDArray
 from ecgclean.core.samples import FloatArray, Samples, Spool, stack
 from ecgclean.core.stage import LeadOutput, StageInput
 from ecgclean.dsp.flats import find_flat
-
-Mask = NDArray[np.bool_]
+from ecgclean.dsp.gaps import Mask, bridge, runs  # noqa: F401
 
 _MOST_LEADS_TOGETHER = 16
-_SHORT_GAP_S = 0.1
-_SHORE_S = 1.5
-_SETTLING_S = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +50,6 @@ def subtract_noise(
     half_fade = max(1, round(margin_s * given.fs / 2))
     margin = 2 * half_fade
     count = -(-length // max(round(block_s * given.fs), 4 * margin))
-    fade_in = np.sin(np.pi / 2 * (np.arange(margin) + 0.5) / margin) ** 2
     outputs = [_Output() for _ in given.leads]
     fading: NDArray[np.floating] = np.zeros((len(outputs), 0))
     for start, stop in pairwise(length * number // count for number in range(count + 1)):
@@ -67,12 +62,17 @@ def subtract_noise(
         done = slice(max(0, start - half_fade) - first, (stop - half_fade if stop < length else stop) - first)
         if start:
             overlap = noise[:, done.start : done.start + margin]
-            overlap[:] = fading + fade_in * (overlap - fading)
+            overlap[:] = fading + fade_in(margin) * (overlap - fading)
         fading = noise[:, done.stop : done.stop + margin].copy()
         for output, *parts in zip(outputs, x[:, done], noise[:, done], missing[:, done], strict=True):
             output.append(*parts)
         given.progress(stop / length)
     return [output.finish(lead) for output, lead in zip(outputs, given.leads, strict=True)]
+
+
+def fade_in(length: int) -> FloatArray:
+    """A raised cosine from 0 to 1 that adds up to 1 with its mirror image."""
+    return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2
 
 
 def in_groups(given: StageInput, run: Callable[[StageInput], list[LeadOutput]]) -> list[LeadOutput]:
@@ -100,33 +100,6 @@ def without_flats(block: Block, fs: float) -> tuple[FloatArray, Mask]:
     for number in {number for number, _ in flats}:
         bridge(x[number], blank[number], fs)
     return x, blank
-
-
-def bridge(lead: FloatArray, gaps: Mask, fs: float) -> None:
-    """Fill `lead[gaps]` from the samples on either side; with zeros if there are none."""
-    if gaps.all():
-        lead[:] = 0.0
-    if gaps.all() or not gaps.any():
-        return
-    starts, stops = runs(gaps)
-    shores = np.union1d(starts[starts > 0] - 1, stops[stops < len(lead)])
-    lead[gaps] = np.interp(np.flatnonzero(gaps), shores, lead[shores])
-    # A long line from the tip of an R wave would be taken for wander, so it settles to the level of its shores.
-    long = stops - starts > _SHORT_GAP_S * fs
-    shore = max(1, round(_SHORE_S * fs))
-    for start, stop in zip(starts[long].tolist(), stops[long].tolist(), strict=True):
-        sides = (np.s_[max(0, start - shore) : start], np.s_[stop : stop + shore])
-        levels = [lead[side][~gaps[side]].mean() for side in sides if len(lead[side])]
-        line = np.linspace(levels[0], levels[-1], stop - start)
-        settling = np.exp(-np.minimum(np.arange(stop - start) / (_SETTLING_S * fs), 40))
-        nearness = np.maximum(settling * (start > 0), settling[::-1] * (stop < len(lead)))
-        lead[start:stop] = line + nearness * (lead[start:stop] - line)
-
-
-def runs(marks: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Starts and stops of the runs of True."""
-    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
-    return edges[::2], edges[1::2]
 
 
 class _Output:

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgclean.core.samples import FloatArray, Samples, spans
-
-Span = tuple[int, int]
+from ecgclean.dsp.gaps import Span, join_spans
 
 _FLAT_S = 1.0
 # A coarse converter holds a round peak for a few samples; an amplifier at its limit holds it for longer.
@@ -56,21 +55,10 @@ def find_unusable(lead: Samples, fs: float) -> list[tuple[int, int, str]]:
     return sorted(found + [(*span, "clipped") for span in join_spans(clipped, round(_CLIPS_APART_S * fs))])
 
 
-def find_flat(values: FloatArray, fs: float) -> list[Span]:
-    """The flat stretches of samples that fit in memory."""
-    starts, stops = _constant_runs(values, max(_CLIPPED_SAMPLES, round(_FLAT_S * fs)))
+def find_flat(values: FloatArray, fs: float, shortest_s: float = _FLAT_S) -> list[Span]:
+    """The stretches of one value, among samples that fit in memory."""
+    starts, stops = _constant_runs(values, max(_CLIPPED_SAMPLES, round(shortest_s * fs)))
     return list(zip(starts.tolist(), stops.tolist(), strict=True))
-
-
-def join_spans(pieces: list[Span], apart: int) -> list[Span]:
-    """The spans in order, with those at most `apart` samples apart made one."""
-    joined: list[Span] = []
-    for start, stop in sorted(pieces):
-        if joined and start - joined[-1][1] <= apart:
-            joined[-1] = (joined[-1][0], max(stop, joined[-1][1]))
-        else:
-            joined.append((start, stop))
-    return joined
 
 
 def _constant_runs(values: FloatArray, shortest: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

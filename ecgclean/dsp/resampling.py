@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from ecgclean.core.samples import BLOCK_SAMPLES, Samples, Spool, spans
+from ecgclean.dsp.gaps import fill_gaps
 
 _LARGEST_FACTOR = 20_000
 _FILTER_HALF_LENGTH = 10  # of SciPy's polyphase filter, in samples at the lower rate
@@ -32,8 +33,7 @@ def resample(samples: Samples, fs: float, new_fs: float) -> Samples:
             resampled.append(np.full(len(wanted), np.nan))
             continue
         offset = block[present].mean()
-        bridged = np.interp(np.arange(len(block)), present, block[present]) - offset
-        values = resample_poly(bridged, up, down, padtype="edge")[wanted] + offset
+        values = resample_poly(fill_gaps(block) - offset, up, down, padtype="edge")[wanted] + offset
         values[~np.isfinite(block[wanted * down // up])] = np.nan
         resampled.append(values)
     return resampled

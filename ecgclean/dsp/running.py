@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgclean.core import jit
 from ecgclean.dsp.bands import Reals
+from ecgclean.dsp.robust import running_median, windows  # noqa: F401
 
 
 def running_mean(values: Reals, reach: float | Reals) -> Reals:
@@ -18,14 +19,6 @@ def running_mean(values: Reals, reach: float | Reals) -> Reals:
     return means.reshape(values.shape)
 
 
-def running_median(values: Reals, half: int) -> Reals:
-    """Over `half` steps to each side, mirrored at the ends."""
-    length = values.shape[-1]
-    cycle = np.arange(-half, length + half) % max(1, 2 * length - 2)
-    mirrored = values.take(np.minimum(cycle, 2 * length - 2 - cycle), axis=-1)
-    return np.sort(windows(mirrored, 2 * half + 1))[..., half]
-
-
 def middle(values: Reals, rank: float = 0.5) -> Reals:
     """The median, or another quantile, as a last axis of length one. Sorting is far quicker than `np.median`."""
     return np.sort(values)[..., int(rank * values.shape[-1]), None]
@@ -36,13 +29,6 @@ def opens_at(level: Reals, threshold: Reals | float) -> Reals:
     ratio = np.minimum(level / threshold, 1e3)
     cube = ratio * ratio * ratio
     return cube / (1 + cube)
-
-
-def windows(values: Reals, length: int) -> Reals:
-    """A view with a new last axis that holds every run of `length` values."""
-    values = np.ascontiguousarray(values)
-    shape = (*values.shape[:-1], values.shape[-1] - length + 1, length)
-    return np.ndarray(shape, values.dtype, values, strides=(*values.strides, values.itemsize))
 
 
 @jit.vector_kernel
