@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgclean.core.samples import FloatArray, Samples, spans
 from ecgclean.metrics.beats import BeatTruth, beat_change
@@ -24,6 +26,22 @@ _SHAPE_CHANGE_LIMIT_PCT = 8.0
 _ADDED_LIMIT_PCT = 10.0
 _NEGLIGIBLE_PRD = 5.0
 _NEGLIGIBLE_LOSS_DB = 0.5
+
+
+def score_leads(
+    noisy: Sequence[Samples],
+    cleaned: Sequence[Samples],
+    fs: float,
+    truths: Sequence[Samples | None] | None = None,
+    lines: Sequence[Line] | None = None,
+    beats: NDArray[np.int64] | None = None,
+) -> list[dict[str, Any]]:
+    """The metrics of each lead of one rate and length. `beats` are the R peaks' sample numbers, if known."""
+    nothing = [None] * len(noisy)
+    return [
+        Scorer(before, fs, truth, line).score(after)
+        for before, after, truth, line in zip(noisy, cleaned, truths or nothing, lines or nothing, strict=True)
+    ]
 
 
 class Scorer:
@@ -48,19 +66,24 @@ class Scorer:
         spectral = self._spectrum.measure(excerpts)
         beats = beat_change(self._noisy_excerpts, excerpts, self._fs, self._line_hz)
         estimate = _estimated_error(spectral, beats["shape_change_pct"])
-        return self._powers(cleaned) | spectral | beats | {"estimated_error_pct": estimate}
+        checked = beats["shape_change_pct"] is not None or cleaned is self._noisy
+        verdicts = {"estimated_error_pct": estimate, "distortion_checked": checked}
+        return self._powers(cleaned) | spectral | beats | verdicts
 
     def _powers(self, cleaned: Samples) -> dict[str, Any]:
+        moments = _ErrorMoments(cleaned, self._noisy)
         kept = removed = 0.0
-        count = 0
         for start, stop in spans(len(cleaned)):
             before, after = _where_present(self._noisy[start:stop], cleaned[start:stop])
             change = before - after
-            kept, removed, count = kept + float(after @ after), removed + float(change @ change), count + len(after)
+            kept, removed = kept + float(after @ after), removed + float(change @ change)
+        share = _root(_ratio(moments.error_power, moments.truth_power))
         return {
             "kept_to_removed_db": _decibels(kept, removed),
-            "output_mean_square": _ratio(kept, count),
-            "removed_rms": _root(_ratio(removed, count)),
+            "output_mean_square": _ratio(kept, moments.count),
+            "removed_rms": _root(_ratio(removed, moments.count)),
+            "removed_ac_rms": math.sqrt(moments.error_power) if moments.count else None,
+            "removed_pct": None if share is None else 100 * share,
         }
 
     def score_against_truth(self, cleaned: Samples) -> dict[str, Any]:

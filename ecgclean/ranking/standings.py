@@ -37,7 +37,7 @@ class Tally:
             self._leads += 1
             self._distorted += distortion_found(metrics) is not None
             for name, value in metrics.items():
-                if name != "removed_rms_by_band":
+                if name not in ("removed_rms_by_band", "distortion_checked"):
                     self._sums[name] = self._sums.get(name, 0.0) + (value or 0.0)
                     self._known[name] += value is not None
         for derived in trial.derived:

@@ -43,6 +43,8 @@ def test_errors_against_the_truth_follow_their_definitions(offset):
         "kept_to_removed_db": 10 * np.log10(((o + offset) ** 2).sum() / ((d - o) ** 2).sum()),
         "output_mean_square": ((o + offset) ** 2).mean(),
         "removed_rms": np.sqrt(((d - o) ** 2).mean()),
+        "removed_ac_rms": (d - o).std(),
+        "removed_pct": 100 * (d - o).std() / o.std(),
     }
     assert {name: metrics[name] for name in expected} == pytest.approx(expected, rel=1e-6)
 
