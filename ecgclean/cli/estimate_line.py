@@ -58,7 +58,7 @@ def _estimate(spec: str, channels: tuple[str, ...], options: Mapping[str, Any]) 
     from ecgclean.run.batch.job import describe_source
     from ecgclean.run.pipeline import lines_of
 
-    record = io.read(spec, fs=options["fs"], start=options["start"], stop=options["stop"])
+    record = io.read(spec, **{name: options[name] for name in ("fs", "start", "stop", "variable")})
     pictures = [path for path in (options["plot"], options["html"]) if path]
     for path in pictures:
         outputs.check_side_file(path, record.files, options["force"])

@@ -10,7 +10,7 @@ import click
 
 from ecgclean import registry
 from ecgclean.core.errors import UsageError
-from ecgclean.core.params import Param
+from ecgclean.core.params import HIGHEST_RATE_HZ, Param
 
 if TYPE_CHECKING:
     from ecgclean.run.config import Config
@@ -25,7 +25,7 @@ _FS = Param(
     float,
     "Sampling rate in Hz, for a file that does not state it or states it wrongly.",
     low=0,
-    high=1e6,
+    high=HIGHEST_RATE_HZ,
     low_open=True,
 )
 
@@ -50,7 +50,8 @@ class _Rate(click.ParamType):
         try:
             return float(_FS.parse(value))
         except UsageError:
-            self.fail(f"{value!r} is not a sampling rate. Give it in Hz, such as 360.", param, ctx)
+            fix = f"Give it in Hz, such as 360, above 0 and up to {HIGHEST_RATE_HZ:,}."
+            self.fail(f"{value!r} is not a sampling rate that ecgclean takes. {fix}", param, ctx)
 
 
 class _PlotFile(click.ParamType):
@@ -84,6 +85,10 @@ def combine(*decorators: Decorator) -> Decorator:
 
 input_options = combine(
     click.option("--fs", type=_Rate(), help=_FS.help),
+    click.option(
+        "--variable", metavar="NAME",
+        help="The array, sheet or data set to read from a file that holds several. Default: the evident signal.",
+    ),
     click.option(
         "--channels", multiple=True, metavar="NAMES",
         help="Channels by name or number from 0, with commas between, or all. Default: the ECG channels.",

@@ -10,6 +10,9 @@ from typing import Any
 
 from ecgclean.core.errors import UsageError
 
+# The stages work on windows of fixed duration, so their memory grows with the rate. This admits 96 kHz sound cards.
+HIGHEST_RATE_HZ = 100_000
+
 
 @dataclass(frozen=True)
 class Param:

@@ -39,6 +39,7 @@ class Record:
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     # The rest is set by the readers, and is not public.
     format: str | None = field(default=None, kw_only=True, repr=False)  # "wfdb", "csv" or "edf"
+    unpacked: bool = field(default=False, kw_only=True, repr=False)  # it came out of an archive or a compressed file
     files: tuple[Path, ...] = field(default=(), kw_only=True, repr=False)  # every local file it was read from
     start_s: float = field(default=0.0, kw_only=True, repr=False)  # where this excerpt begins in the stored record
     origin: object = field(default=None, kw_only=True, repr=False)

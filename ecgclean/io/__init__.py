@@ -16,11 +16,25 @@ if TYPE_CHECKING:
     from ecgclean.core.record import Record
     from ecgclean.io.staging import Staging
 
-__all__ = ["Location", "choose_channels", "find_records", "format_of", "locate", "read", "stage_record"]
+__all__ = [
+    "Location",
+    "choose_channels",
+    "find_records",
+    "format_of",
+    "locate",
+    "read",
+    "result_format",
+    "stage_record",
+]
 
 
 def read(
-    spec: str | os.PathLike[str], *, fs: float | None = None, start: float | None = None, stop: float | None = None
+    spec: str | os.PathLike[str],
+    *,
+    fs: float | None = None,
+    start: float | None = None,
+    stop: float | None = None,
+    variable: str | None = None,
 ) -> Record:
     """Open a WFDB record, a text table, an EDF or BDF file, or `pn:DATABASE/RECORD`.
 
@@ -50,6 +64,11 @@ def read(
         raise InputError(
             f"Cannot read {error.filename or spec}: {error.strerror or error}. Check the file and its permissions."
         ) from error
+
+
+def result_format(record: Record) -> str:
+    """The format that a result of `record` takes unless the user names one."""
+    return record.format if record.format in ("csv", "edf") and not record.unpacked else "wfdb"
 
 
 def stage_record(record: Record, path: Path, format: str, staging: Staging) -> list[str]:

@@ -21,8 +21,8 @@ MAX_BYTES = 1 << 20
 MAX_STAGES = 32
 
 DENOISE_OPTIONS = (
-    "fs", "channels", "start", "stop", "truth", "output", "out_dir", "format", "force", "plot", "html",
-    "from_list", "jobs", "resume", "summary", "scheduler", "json", "quiet",
+    "fs", "variable", "channels", "start", "stop", "truth", "output", "out_dir", "format", "mark_unusable", "force",
+    "plot", "html", "from_list", "jobs", "resume", "summary", "scheduler", "json", "quiet",
 )  # fmt: skip
 
 
