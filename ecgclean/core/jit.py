@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, cached_property, update_wrapper
+from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
+
+from ecgclean.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,7 +32,7 @@ def vector_kernel(function: Function) -> Function:
 
 
 def on_first_compile(observer: Callable[[], None]) -> None:
-    """Call `observer` once, if a kernel has to be compiled and cannot be loaded from the cache."""
+    """Call `observer` when this install compiles its first kernel; where there is no cache, in every process."""
     _compile_observers[:] = [observer]
 
 
@@ -40,7 +44,7 @@ def prepare_for_threads() -> None:
 class _Kernel:
     def __init__(self, function: Callable[..., Any], fastmath: bool | set[str]) -> None:
         self.py_func = function
-        self._fastmath = fastmath
+        self.targetoptions = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
         update_wrapper(self, function)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
@@ -53,15 +57,24 @@ class _Kernel:
 
     @cached_property
     def _dispatcher(self) -> Any:
+        from ecgclean.core.jit_key import cache_key
+
         numba = _load_numba()
-        options = {"nogil": True, "error_model": "numpy", "fastmath": self._fastmath, "no_cfunc_wrapper": True}
+        # numba names the cache files after the function, so the key goes into the name.
+        function = _renamed(self.py_func, f"{self.py_func.__qualname__}_{cache_key(self)}")
         try:
-            dispatcher = numba.njit(cache=True, **options)(self.py_func)
+            dispatcher = numba.njit(cache=True, **self.targetoptions)(function)
         except RuntimeError:  # Neither the install folder nor the user's cache folder is writable.
-            return numba.njit(**options)(self.py_func)
+            return numba.njit(**self.targetoptions)(function)
         if numba.version_info.short in _QUICK_LOAD_TESTED_WITH and not numba.config.DISABLE_JIT:
             _load_without_compiler(dispatcher._cache)
         return dispatcher
+
+
+def _renamed(function: Any, name: str) -> FunctionType:
+    copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
+    copy.__qualname__ = name
+    return copy
 
 
 def _load_without_compiler(stored: Any) -> None:
@@ -87,10 +100,24 @@ def _load_numba() -> Any:
     class CompileListener(event.Listener):
         def on_start(self, _: object) -> None:
             while _compile_observers:
-                _compile_observers.pop()()
+                observer = _compile_observers.pop()
+                if _is_first_compile(numba):
+                    observer()
 
         def on_end(self, _: object) -> None:
             pass
 
     event.register("numba:compile", CompileListener())
     return numba
+
+
+def _is_first_compile(numba: Any) -> bool:
+    """Leaves a mark in the cache, since each algorithm compiles its own kernels at its own first use."""
+    try:
+        folder = numba.njit(cache=True)(_renamed).stats.cache_path
+        Path(folder, f"compiled-{__version__}-{numba.__version__}").touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    except (RuntimeError, OSError):
+        return True
+    return True

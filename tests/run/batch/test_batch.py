@@ -72,7 +72,13 @@ def running_batch(call, sample_data):
         Path(f"many/t{number:02}.csv").write_bytes((sample_data / "table.csv").read_bytes())
     # The reports overfill the pipe, so the batch cannot end before the test reads on.
     command = [sys.executable, "-m", "ecgclean", "denoise", "many", "--out-dir", "out", "--json", "-j", "2"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, pipesize=4096) as process:
+    # A shell's background job ignores SIGINT, and so would the command, by inheritance.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, pipesize=4096)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+    with process:
         process.stdout.readline()
         yield process
 
