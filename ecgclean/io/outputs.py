@@ -18,7 +18,7 @@ MARKER = "made by ecgclean"
 REPORT_SUFFIX = ".report.json"
 
 _MARKER_WITHIN_BYTES = 4096
-_USUAL_SUFFIX = {"wfdb": "", "csv": ".csv", "edf": ".edf"}
+_USUAL_SUFFIX = {"wfdb": "", "csv": ".csv", "edf": ".edf", "npy": ".npy", "mat": ".mat"}
 _WFDB_SUFFIXES = (".hea", ".dat", ".mat")
 
 
@@ -57,10 +57,10 @@ def named_target(path: Path, input_format: str, format: str | None) -> Target:
     """The output that `-o` names."""
     if not path.name:
         raise UsageError(f"-o {path} names no file. Give a file name, or use --out-dir for a folder.")
-    implied = io.format_of(path)
+    suffix = path.suffix.lower()
+    implied = "wfdb" if format == "wfdb" and suffix in _WFDB_SUFFIXES else io.format_of(path)
     if implied and format and implied != format:
         raise UsageError(f"--format {format} contradicts the extension of {path}. Change one of them.")
-    suffix = path.suffix.lower()
     if suffix == ".dat" and not format and input_format == "edf":
         implied = "wfdb"
     format = format or implied or input_format

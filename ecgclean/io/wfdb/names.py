@@ -7,10 +7,20 @@ import re
 import unicodedata
 import zlib
 
+from ecgclean.core.errors import InputError
+
 UNKNOWN_UNITS = "NU"  # PhysioNet's "no units". With none written, every reader would assume mV.
 
 _SYMBOLS = str.maketrans({"μ": "u", "Ω": "Ohm", "°": "deg", "ß": "ss", "−": "-"})
 _LINE_BREAKING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_REMOTE = re.compile(r"pn:/*((?:\w[-\w.+]*/)+)(\w[-\w.+]*?)(?:\.hea|\.dat|\.mat)?", re.ASCII)
+
+
+def split_remote(spec: str) -> tuple[str, str]:
+    """The folder on PhysioNet and the record's name."""
+    if len(spec) > 1000 or not (match := _REMOTE.fullmatch(spec)):
+        raise InputError(f"{spec} is not a PhysioNet record. Write pn:DATABASE/RECORD, such as pn:mitdb/100.")
+    return match[1].rstrip("/"), match[2]
 
 
 def portable_name(name: str) -> str:

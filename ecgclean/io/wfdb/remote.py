@@ -23,10 +23,10 @@ from wfdb.io import _url, download
 
 from ecgclean.core.errors import InputError
 from ecgclean.core.record import Record
-from ecgclean.io.location import split_remote
 from ecgclean.io.wfdb import packing
 from ecgclean.io.wfdb.header import NO_FILE, Header, read_header
 from ecgclean.io.wfdb.layout import last_part
+from ecgclean.io.wfdb.names import split_remote
 from ecgclean.io.wfdb.reader import read_wfdb
 from ecgclean.io.wfdb.signal_file import BlockCache
 
