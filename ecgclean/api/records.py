@@ -13,7 +13,8 @@ from ecgclean import io
 from ecgclean.api.arguments import ChannelChoice, Signal, as_record, beside, channel_list, configured_channels, is_named
 from ecgclean.core.errors import UsageError
 from ecgclean.core.line import Line
-from ecgclean.core.record import Record
+from ecgclean.core.params import OUTPUT_FORMATS
+from ecgclean.core.record import Record, as_rate
 from ecgclean.core.step import GIVEN_REFERENCE
 from ecgclean.io import outputs
 from ecgclean.io.staging import Staging
@@ -24,13 +25,35 @@ from ecgclean.run.references import References
 
 
 def read(
-    path: str | os.PathLike[str], *, fs: float | None = None, start: float | None = None, stop: float | None = None
+    path: str | os.PathLike[str],
+    *,
+    fs: float | None = None,
+    start: float | None = None,
+    stop: float | None = None,
+    variable: str | None = None,
 ) -> Record:
-    """Open a WFDB record, a text table, an EDF file or "pn:DATABASE/RECORD", from `start` to `stop` seconds.
+    """Open a recording in any of the formats in docs/formats.md.
 
-    `fs` is the rate in Hz of a file that does not state it.
+    Samples are read when they are used, so the files must stay in place.
+
+    Args:
+        path: A file, a WFDB record's name, "data.zip/MEMBER", or "pn:DATABASE/RECORD" for PhysioNet.
+        fs: The sampling rate in Hz, for a file that does not state it or states it wrongly.
+        start: Where to begin, in seconds.
+        stop: Where to end, in seconds.
+        variable: The array, sheet or data set to read from a file that holds several.
+
+    Returns:
+        The record. Its `warnings` tell what was odd about the file.
+
+    Examples:
+        >>> import ecgclean
+        >>> record = ecgclean.read("sample_data/rec", start=10, stop=20)
+        >>> lead = record.channels[0]
+        >>> lead.fs, lead.units, len(lead.samples)
+        (360.0, 'mV', 3600)
     """
-    return io.read(os.fspath(path), fs=fs, start=start, stop=stop)
+    return io.read(path, fs=None if fs is None else as_rate(fs, "fs"), start=start, stop=stop, variable=variable)
 
 
 def denoise(
@@ -39,18 +62,43 @@ def denoise(
     *,
     algo: str | None = None,
     config: str | os.PathLike[str] | None = None,
+    variable: str | None = None,
     channels: ChannelChoice = None,
     reference: Signal | Sequence[str] | None = None,
     truth: Signal | None = None,
     **params: Any,
 ) -> Result:
-    """Clean a record, a file, or an array of shape (samples,) or (samples, leads) at `fs` Hz.
+    """Remove the noise from a record, a file or an array. No file is written.
 
-    `algo` defaults to "auto". `params` are the command's options with underscores, and `lambda_` for `--lambda`.
-    `reference` is what `--reference` takes, or a record or an array. Of a `config`, the algorithms, their
-    parameters and `channels` count.
+    Args:
+        signal: A `Record`, a path, or an array of shape (samples,) or (samples, leads) with NaN in gaps.
+        fs: The sampling rate in Hz of an array, or of a file that does not state it.
+        algo: The algorithm, as for `--algo`. The default is "auto".
+        config: A TOML file. Its algorithms, their parameters, `channels` and `variable` count.
+        variable: The array, sheet or data set to read from a file that holds several.
+        channels: Names or numbers from 0, or "all". The default is the ECG channels.
+        reference: The noise reference of an adaptive filter: what `--reference` takes, a record or an array.
+        truth: The noise-free signal, for the report to measure the errors against.
+        **params: The algorithm's options with underscores, and `lambda_` for `--lambda`.
+
+    Returns:
+        The cleaned `signal` and `record`, with the `report`.
+
+    Examples:
+        >>> import ecgclean
+        >>> record = ecgclean.read("sample_data/rec", stop=20)
+        >>> result = ecgclean.denoise(record, truth="sample_data/rec_truth")
+        >>> metrics = result.report["channels"][0]["metrics"]
+        >>> metrics["snr_out_db"] > metrics["snr_in_db"] + 10
+        True
+        >>> ecgclean.denoise(record.channels[0].data, fs=360, algo="notch", line=50).signal.shape
+        (7200,)
     """
-    record = as_record(signal, fs)
+    settings = load_config(Path(config)) if config else None
+    options = settings.options if settings else {}
+    if variable is None and "variable" in options:
+        variable = str(options["variable"])
+    record = as_record(signal, fs, variable)
     rate = record.channels[0].fs
     flags = {name.removesuffix("_"): value for name, value in params.items()}
     loaded = {}
@@ -59,35 +107,63 @@ def denoise(
     elif reference is not None:
         loaded[GIVEN_REFERENCE] = beside(record, reference, rate)
         flags["reference"] = GIVEN_REFERENCE
-    settings = load_config(Path(config)) if config else None
-    steps = resolve_steps(settings, algo, flags)
-    channels = configured_channels(channels, settings.options if settings else {})
     result = clean_record(
         record,
-        steps,
-        channels=channel_list(channels),
+        resolve_steps(settings, algo, flags),
+        channels=channel_list(configured_channels(channels, options)),
         truth=None if truth is None else beside(record, truth, rate),
-        references=References(record, fs, loaded),
+        references=References(record, None if fs is None else rate, loaded),
     )
     return replace(result, _two_dimensional=len(getattr(signal, "shape", ())) == 2)
 
 
-def estimate_line(signal: Signal, fs: float | None = None, *, channels: ChannelChoice = None) -> list[Line]:
-    """The mains in each ECG channel (or each of `channels`) of a record, a file or an array, in the record's order."""
-    return list(lines_of(as_record(signal, fs), channel_list(channels)).values())
+def estimate_line(
+    signal: Signal, fs: float | None = None, *, variable: str | None = None, channels: ChannelChoice = None
+) -> list[Line]:
+    """Find the mains interference in a record, a file or an array.
+
+    Args:
+        signal: A `Record`, a path, or an array of shape (samples,) or (samples, leads).
+        fs: The sampling rate in Hz of an array, or of a file that does not state it.
+        variable: The array, sheet or data set to read from a file that holds several.
+        channels: Names or numbers from 0, or "all". The default is the ECG channels.
+
+    Returns:
+        A `Line` for each of those channels, in the record's order.
+
+    Examples:
+        >>> import ecgclean
+        >>> line = ecgclean.estimate_line(ecgclean.read("sample_data/rec", stop=20))[0]
+        >>> round(line.frequency_hz)
+        50
+    """
+    return list(lines_of(as_record(signal, fs, variable), channel_list(channels)).values())
 
 
 def write(
     record: Record, path: str | os.PathLike[str], *, format: str | None = None, force: bool = False
 ) -> list[Path]:
-    """Write `record` whole or not at all, and return its files.
+    """Write a record whole or not at all. What the format cannot hold draws a Python warning.
 
-    The format is `format` ("wfdb", "csv" or "edf"), or else the extension's, or else the one it was read from.
-    An existing file is replaced only with `force`, and a file that the record was read from never is.
+    Args:
+        record: The record, such as a `Result`'s.
+        path: The file. For WFDB it is the header, with or without ".hea".
+        format: "wfdb", "csv", "edf", "npy" or "mat". The default is the extension's; else "csv" or "edf" for a
+            record read from such a file; else "wfdb".
+        force: Replace a file that exists. One that the record was read from is never replaced.
+
+    Returns:
+        The files written.
+
+    Examples:
+        >>> import ecgclean
+        >>> record = ecgclean.read("sample_data/rec", stop=5)
+        >>> [path.name for path in ecgclean.write(record, "first_seconds.mat", force=True)]
+        ['first_seconds.mat']
     """
-    if format not in (None, "wfdb", "csv", "edf"):
-        raise UsageError(f"format is {format!r}; it must be wfdb, csv or edf.")
-    target = outputs.named_target(Path(path), record.format or "wfdb", format)
+    if format is not None and format not in OUTPUT_FORMATS:
+        raise UsageError(f"format is {format!r}; it must be one of: {', '.join(OUTPUT_FORMATS)}.")
+    target = outputs.named_target(Path(path), io.result_format(record), format)
     with Staging() as staging:
         cautions = io.stage_record(record, target.path, target.format, staging)
         files = list(staging.files)

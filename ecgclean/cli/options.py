@@ -10,14 +10,14 @@ import click
 
 from ecgclean import registry
 from ecgclean.core.errors import UsageError
-from ecgclean.core.params import HIGHEST_RATE_HZ, Param
+from ecgclean.core.params import HIGHEST_RATE_HZ, OUTPUT_FORMATS, Param
 
 if TYPE_CHECKING:
     from ecgclean.run.config import Config
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
-FORMATS = ("wfdb", "csv", "edf")
+FORMATS = OUTPUT_FORMATS
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 _FS = Param(

@@ -12,6 +12,7 @@ from ecgclean.core.errors import UsageError
 
 # The stages work on windows of fixed duration, so their memory grows with the rate. This admits 96 kHz sound cards.
 HIGHEST_RATE_HZ = 100_000
+OUTPUT_FORMATS = ("wfdb", "csv", "edf", "npy", "mat")
 
 
 @dataclass(frozen=True)

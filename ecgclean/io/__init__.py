@@ -8,24 +8,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ecgclean.core.errors import InputError, OutputError, UsageError
+from ecgclean.core.params import HIGHEST_RATE_HZ
 from ecgclean.io.channels import choose_channels
-from ecgclean.io.folders import find_records
-from ecgclean.io.location import Location, format_of, identify, locate
+from ecgclean.io.folders import Source, find_records, iter_records
+from ecgclean.io.formats import format_of
+from ecgclean.io.location import Location, identify, locate, split_variable
 
 if TYPE_CHECKING:
     from ecgclean.core.record import Record
     from ecgclean.io.staging import Staging
 
 __all__ = [
-    "Location",
-    "choose_channels",
-    "find_records",
-    "format_of",
-    "locate",
-    "read",
-    "result_format",
-    "stage_record",
-]
+    "Location", "Source", "check_rates", "choose_channels", "find_records", "format_of", "identify", "iter_records",
+    "locate", "read", "result_format", "stage_record",
+]  # fmt: skip
 
 
 def read(
@@ -36,34 +32,35 @@ def read(
     stop: float | None = None,
     variable: str | None = None,
 ) -> Record:
-    """Open a WFDB record, a text table, an EDF or BDF file, or `pn:DATABASE/RECORD`.
+    """Open a recording in any format, or `pn:DATABASE/RECORD`.
 
-    `fs` is the sampling rate in Hz, and `start` and `stop` are seconds from the beginning. Samples are fetched when
-    they are used, so the files must stay in place.
+    `fs` is the sampling rate in Hz, and `start` and `stop` are seconds from the beginning. `variable` picks among
+    the arrays or sheets of a file, as `FILE:VARIABLE` does. Samples are fetched when they are used, so the files
+    must stay in place.
     """
     _check_request(fs, start, stop)
     spec = os.fspath(spec)
     if spec.startswith("pn:"):
         from ecgclean.io.wfdb.remote import read_remote
 
-        return read_remote(spec, fs=fs, start=start, stop=stop)
-    try:
-        format, path = identify(spec)
-        if format == "wfdb":
-            from ecgclean.io.wfdb.reader import read_wfdb
+        record = read_remote(spec, fs=fs, start=start, stop=stop)
+    else:
+        from ecgclean.io.containers.assembly import Request
+        from ecgclean.io.reading import read_local
 
-            return read_wfdb(path, fs=fs, start=start, stop=stop)
-        if format == "edf":
-            from ecgclean.io.edf import read_edf
+        spec, named = split_variable(spec)
+        record = read_local(spec, Request(fs, start, stop, named or variable))
+    check_rates(record, spec)
+    return record
 
-            return read_edf(path, fs=fs, start=start, stop=stop)
-        from ecgclean.io.table import read_table
 
-        return read_table(path, fs=fs, start=start, stop=stop)
-    except OSError as error:
+def check_rates(record: Record, label: str) -> None:
+    fastest = max((channel.fs for channel in record.channels), default=0)
+    if fastest > HIGHEST_RATE_HZ:
         raise InputError(
-            f"Cannot read {error.filename or spec}: {error.strerror or error}. Check the file and its permissions."
-        ) from error
+            f"{label} is sampled at {fastest:,.10g} Hz, and the highest rate that ecgclean takes is "
+            f"{HIGHEST_RATE_HZ:,} Hz. If the rate is wrong, give the true one with --fs; if not, resample the signal."
+        )
 
 
 def result_format(record: Record) -> str:
@@ -83,6 +80,10 @@ def stage_record(record: Record, path: Path, format: str, staging: Staging) -> l
         from ecgclean.io.edf import write_edf
 
         warnings = write_edf(record, path, staging)
+    elif format in ("npy", "mat"):
+        from ecgclean.io.containers.writing import write_array
+
+        warnings = write_array(record, path, format, staging)
     else:
         from ecgclean.io.table import write_table
 
@@ -92,7 +93,7 @@ def stage_record(record: Record, path: Path, format: str, staging: Staging) -> l
 
 def _left_behind(record: Record, format: str) -> list[str]:
     """Warnings about what only the input's own format can carry."""
-    if record.format == "wfdb" and format != "wfdb" and (files := getattr(record.origin, "annotations", ())):
+    if format not in ("wfdb", record.format) and (files := getattr(record.origin, "annotations", ())):
         return [f"The annotations in {', '.join(file.name for file in files)} come along only with --format wfdb."]
     if format != "csv" and (columns := getattr(record.origin, "other_columns", ())):
         return [f"Columns that are not signals ({', '.join(columns)}) come along only with --format csv."]
@@ -100,8 +101,8 @@ def _left_behind(record: Record, format: str) -> list[str]:
 
 
 def _check_request(fs: float | None, start: float | None, stop: float | None) -> None:
-    if fs is not None and not 0 < fs < math.inf:
-        raise UsageError(f"The sampling rate is {fs}. Give --fs in Hz, above 0.")
+    if fs is not None and not 0 < fs <= HIGHEST_RATE_HZ:
+        raise UsageError(f"The sampling rate is {fs}. Give --fs in Hz, above 0 and up to {HIGHEST_RATE_HZ:,}.")
     if start is not None and not 0 <= start < math.inf:
         raise UsageError(f"The start is {start}. Give --start in seconds from the beginning, 0 or more.")
     if stop is not None and not stop > (start or 0):

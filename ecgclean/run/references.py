@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ecgclean.core.samples import Excerpt, FloatArray, LazySamples, Samples
 from ecgclean.core.step import Step
 from ecgclean.core.units import conversion_factor
 from ecgclean.dsp.resampling import resample
+from ecgclean.io.location import exists, split_variable
 
 
 def read_companion(spec: str, fs: float | None) -> Record:
@@ -59,23 +59,33 @@ class References:
             pass
         spec, channel = name, None
         if not _is_record(name):
-            spec, _, channel = name.rpartition(":")
+            spec, channel = split_variable(name)
+            if channel is None:
+                spec, _, channel = name.rpartition(":")
             if not spec or not _is_record(spec):
                 names = ", ".join(channel.name for channel in self.record.channels)
                 raise InputError(
                     f"The reference {name!r} is neither a channel of {self.record.name} ({names}) nor a record. "
                     "Give --reference a channel's name, RECORD or RECORD:CHANNEL."
                 )
-        if spec not in self.opened:
-            self.opened[spec] = read_companion(spec, self.fs)
-        source = self.opened[spec]
-        return source, io.choose_channels(source, [channel]) if channel else list(range(len(source.channels)))
+        if name not in self.opened:
+            try:
+                source = self.opened.get(spec) or read_companion(spec, self.fs)
+                indices = io.choose_channels(source, [channel or "all"])
+            except InputError:
+                if not split_variable(name)[1]:
+                    raise
+                self.opened[name] = read_companion(name, self.fs)  # What follows the colon is an array, not a channel.
+            else:
+                self.opened[spec] = source
+                return source, indices if channel else list(range(len(source.channels)))
+        return self.opened[name], list(range(len(self.opened[name].channels)))
 
 
 def _is_record(spec: str) -> bool:
     if spec.startswith("pn:"):
         return spec.count(":") == 1
-    return Path(spec).is_file() or Path(f"{spec}.hea").is_file()
+    return exists(spec)
 
 
 def truth_for(record: Record, chosen: Sequence[int], truth: Record) -> dict[int, Samples]:

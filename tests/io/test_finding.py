@@ -25,10 +25,11 @@ def test_binary_without_a_header(tmp_path, level, type):
 
 def test_what_is_not_a_record(tmp_path):
     (tmp_path / "empty.csv").touch()
-    for name in ("a.xlsx", "a.mat", "a.csv.gz"):
+    for name in ("a.xlsx", "a.zip", "a.bin"):
         (tmp_path / name).write_bytes(b"\1\2")
-    messages = {"gone.dat": "does not exist", "empty.csv": "empty", "a.xlsx": "as CSV", "a.mat": "MATLAB", "": "folder"}
-    for name, message in (messages | {"a.csv.gz": "Unpack", "x" * 300: "too long", "a\0": "not a file name"}).items():
+    messages = {"gone.dat": "does not exist", "empty.csv": "empty", "a.xlsx": "as a spreadsheet", "": "folder"}
+    messages |= {"a.zip": "as a zip", "a.bin": "does not know"}
+    for name, message in (messages | {"x" * 300: "too long", "a\0": "not a file name"}).items():
         for function in (io.locate, io.read):
             with pytest.raises(InputError, match=message):
                 function(tmp_path / name)
@@ -42,7 +43,7 @@ def test_upper_case_copy(make_record, tmp_path):
 
 def test_format_of():
     names = ["a.HEA", "a.mat", "a.CSV", "a.txt", "a.bdf", "a.dat", "a", "a.v2"]
-    assert [io.format_of(name) for name in names] == ["wfdb", "wfdb", "csv", "csv", "edf", None, None, None]
+    assert [io.format_of(name) for name in names] == ["wfdb", "mat", "csv", "csv", "edf", None, None, None]
 
 
 def test_find_records(make_record, tmp_path):
