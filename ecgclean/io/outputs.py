@@ -12,6 +12,7 @@ from typing import Any
 
 from ecgclean import io
 from ecgclean.core.errors import InputError, OutputError, UsageError
+from ecgclean.io.wfdb.annotations import QUALITY_SUFFIX
 from ecgclean.io.wfdb.names import portable_name
 
 MARKER = "made by ecgclean"
@@ -41,13 +42,19 @@ class Target:
     @property
     def main_files(self) -> list[Path]:
         """The files known before the record is written. WFDB may add annotations and further signal files."""
+        return list(map(Path, self.known_paths[:-1]))
+
+    @property
+    def known_paths(self) -> tuple[str, ...]:
+        """The main files, and last the report."""
         if self.format != "wfdb":
-            return [self.path]
-        folder, name = os.path.split(self.base)
-        return [Path(self.base + ".hea"), Path(folder, portable_name(name) + ".dat")]
+            return self.base + self.suffix, self.base + REPORT_SUFFIX
+        name = os.path.basename(self.base)
+        samples = f"{self.base.removesuffix(name)}{portable_name(name)}.dat"
+        return self.base + ".hea", samples, self.base + REPORT_SUFFIX
 
 
-def derived_target(base: Path, input_format: str, input_suffix: str, format: str | None) -> Target:
+def derived_target(base: str | Path, input_format: str, input_suffix: str, format: str | None) -> Target:
     """The output named `base`, in the input's format unless `format` says otherwise."""
     format = format or input_format
     return Target(str(base), input_suffix if format == input_format and input_suffix else _USUAL_SUFFIX[format], format)
@@ -69,6 +76,16 @@ def named_target(path: Path, input_format: str, format: str | None) -> Target:
     if implied or (suffix == ".dat" and format == "csv"):
         return Target(str(path.with_suffix("")), path.suffix, format)
     return Target(str(path), _USUAL_SUFFIX[format], format)
+
+
+def path_from(folder: str, path: str) -> str | None:
+    """The way from one absolute path to another, with forward slashes; None if they are on two drives."""
+    if path.startswith(prefix := os.path.join(folder, "")):
+        return path.removeprefix(prefix).replace(os.sep, "/")
+    try:
+        return os.path.relpath(path, folder).replace(os.sep, "/")
+    except ValueError:
+        return None
 
 
 def fingerprint(path: Path, name: str | None = None) -> dict[str, Any]:
@@ -97,8 +114,16 @@ def files_written_earlier(target: Target) -> list[dict[str, Any]]:
     return [entry for entries in lists for entry in entries if isinstance(entry, dict) and "name" in entry]
 
 
-def describe_output(target: Target, written: dict[Path, Path]) -> dict[str, Any]:
-    names = {final.name for final in written}
+def earlier_marks(target: Target, inputs: Iterable[Path]) -> list[Path]:
+    """The file of unusable stretches from an earlier run, which would not describe the new samples."""
+    marks = Path(target.base + QUALITY_SUFFIX)
+    if target.format != "wfdb" or not marks.is_file() or any(map(marks.samefile, filter(os.path.exists, inputs))):
+        return []
+    return [marks] if fingerprint(marks) in files_written_earlier(target) else []
+
+
+def describe_output(target: Target, written: dict[Path, Path], removed: Iterable[Path] = ()) -> dict[str, Any]:
+    names = {final.name for final in (*written, *removed)}
     # An earlier result in another format stays, and must still be known as ours once this report replaces its own.
     earlier = [
         entry
@@ -125,7 +150,7 @@ def check_record_files(target: Target, files: Iterable[Path], inputs: Iterable[P
 
 def check_side_file(path: Path, inputs: Iterable[Path], force: bool, marker: str = MARKER) -> None:
     """The same for a plot, page, table or config, which counts as ours if `marker` stands near its start or end."""
-    if _occupied(path, inputs) and not force and not _carries(path, marker.encode()):
+    if _occupied(path, inputs) and not force and not carries(path, marker):
         raise _in_the_way(path)
 
 
@@ -139,12 +164,12 @@ def _occupied(path: Path, inputs: Iterable[Path]) -> bool:
     return True
 
 
-def _carries(path: Path, marker: bytes) -> bool:
+def carries(path: Path, marker: str) -> bool:
     try:
         with path.open("rb") as file:
             head = file.read(_MARKER_WITHIN_BYTES)
             file.seek(max(0, file.seek(0, os.SEEK_END) - _MARKER_WITHIN_BYTES))
-            return marker in head or marker in file.read()
+            return marker.encode() in head or marker.encode() in file.read()
     except OSError:
         return False
 

@@ -42,6 +42,7 @@ class Staging:
 
     def __init__(self) -> None:
         self.files: dict[Path, Path] = {}
+        self.obsolete: set[Path] = set()  # files of an earlier result, which leave when the new ones arrive
         self._new_folders: list[Path] = []
 
     def __enter__(self) -> Staging:
@@ -122,7 +123,7 @@ class Staging:
                         with contextlib.suppress(OSError):
                             os.replace(moved, home)
                     raise
-                for backup in set_aside:
+                for backup in [*set_aside, *self.obsolete.difference(finals)]:
                     with contextlib.suppress(OSError):
                         backup.unlink()
         except OSError as error:
@@ -136,6 +137,13 @@ class Staging:
             for folder in reversed(self._new_folders):
                 with contextlib.suppress(OSError):
                     folder.rmdir()
+
+
+def is_disk_full(error: BaseException | None) -> bool:
+    """Whether this error, or one that led to it, says so."""
+    while error and getattr(error, "errno", None) not in (errno.ENOSPC, errno.EDQUOT):
+        error = error.__cause__
+    return error is not None
 
 
 def _prepare_to_replace(final: Path, temporary: Path) -> None:

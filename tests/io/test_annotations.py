@@ -59,3 +59,14 @@ def test_real_annotations(real_data, save, tmp_path):
     for name, rate in (("mitdb/207", 360), ("formats/800", 128), ("formats/data_101_6", 200)):
         save(io.read(real_data / name, start=10, stop=100))
         assert fields(tmp_path / "results/out", "atr") == fields(real_data / name, "atr", 10 * rate, 100 * rate)
+
+
+@pytest.mark.parametrize("own_rate", [None, 100, 1000])
+@pytest.mark.parametrize("start", [None, 1])
+def test_another_rate_leaves_each_annotation_at_its_sample(make_record, save, tmp_path, own_rate, start):
+    ticks_per_sample = (own_rate or 100) // 100
+    beats = np.array([500, 1000, 1500])
+    wfdb.wrann("rec", "atr", beats * ticks_per_sample, symbol=["N"] * 3, fs=own_rate, write_dir=str(tmp_path))
+    save(io.read(make_record(HEADER, np.zeros(90000)), fs=200, start=start))
+    found = wfdb.rdann(str(tmp_path / "results/out"), "atr")
+    np.testing.assert_allclose(found.sample / found.fs * 200, beats - 200 * (start or 0))

@@ -16,7 +16,7 @@ from wfdb.io import download
 
 from ecgclean import io
 from ecgclean.core.errors import InputError
-from ecgclean.io.wfdb import remote
+from ecgclean.io.wfdb import download as fetching
 
 NUMBERS = np.arange(200_000) % 30_000
 
@@ -29,7 +29,9 @@ def point_wfdb_at(monkeypatch, port):
 
 @pytest.fixture(autouse=True)
 def site(monkeypatch, tmp_path):
-    state = SimpleNamespace(sent=0, ranges=True, scratch=tmp_path / "scratch")
+    state = SimpleNamespace(
+        sent=0, requests=0, ranges=True, most_bytes=None, hangs_up=False, scratch=tmp_path / "scratch"
+    )
     state.files = {
         "/content/db/": b"<p>Version: 1.0.0</p>",
         "/files/db/1.0.0/ANNOTATORS": b"qrs\tbeats\natr\treference\n",
@@ -44,13 +46,14 @@ def site(monkeypatch, tmp_path):
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
+            state.requests += 1
             content = state.files.get(self.path, 404)
             if isinstance(content, int):
                 return self.send_error(content)
             size = len(content)
             if state.ranges and (asked := re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))):
                 first = int(asked[1])
-                content = content[first : int(asked[2]) + 1]
+                content = content[first : int(asked[2]) + 1][: state.most_bytes]
                 self.send_response(206 if content else 416)
                 span = f"{first}-{first + len(content) - 1}" if content else "*"
                 self.send_header("Content-Range", f"bytes {span}/{size}")
@@ -60,7 +63,7 @@ def site(monkeypatch, tmp_path):
             self.end_headers()
             if self.command == "GET":
                 state.sent += len(content)
-                self.wfile.write(content)
+                self.wfile.write(content[:1000] if state.hangs_up else content)
 
         do_HEAD = do_GET
 
@@ -98,6 +101,33 @@ def test_excerpt_fetches_little(site, name, first):
     assert not record.warnings
 
 
+@pytest.mark.parametrize("habit", [{"ranges": False}, {"most_bytes": 300}])
+def test_excerpt_from_a_server_that_ignores_or_shortens_ranges(site, habit):
+    vars(site).update(habit)
+    assert_array_equal(io.read("pn:db/sub/rec", start=1000, stop=1010).channels[0].data, NUMBERS[100_002:101_002])
+
+
+def test_a_download_that_breaks_off_is_no_record(site):
+    site.hangs_up = True
+    with pytest.raises(InputError, match="connection failed"):
+        io.read("pn:db/sub/rec", start=1000, stop=1010)
+
+
+@pytest.mark.parametrize("layout", [True, False])
+@pytest.mark.parametrize(("start", "stop"), [(1007, 1012), (0, 3), (1995, None), (501, 502)])
+def test_excerpt_of_many_segments_that_share_a_file(site, layout, start, stop):
+    folder = "/files/db/1.0.0/sub"
+    lines = ["layout 0"] * layout + [f"s{number} 1000" if number != 50 else "~ 1000" for number in range(200)]
+    site.files[f"{folder}/many.hea"] = "\n".join([f"many/{len(lines)} 1 100 200000", *lines]).encode()
+    site.files[f"{folder}/layout.hea"] = b"layout 1 100 0\n~ 0 1/mV 16 0 0 0 0 II\n"
+    for number in range(200):
+        header = f"s{number} 1 100 1000\nrec.dat 16+{2000 * number} 1/mV 16 0 0 0 0 II\n"
+        site.files[f"{folder}/s{number}.hea"] = header.encode()
+    expected = np.where(np.arange(200_000) // 1000 == 50, np.nan, NUMBERS)[start * 100 : stop and stop * 100]
+    assert_array_equal(io.read("pn:db/sub/many", start=start, stop=stop).channels[0].data, expected)
+    assert site.requests <= 10
+
+
 @pytest.mark.parametrize(
     ("spec", "message"),
     [
@@ -122,7 +152,7 @@ def test_offline_and_silent_server(monkeypatch, listens, message):
         port.bind(("127.0.0.1", 0))
         if listens:
             port.listen()
-            monkeypatch.setattr(remote, "TIMEOUT_S", 0.2)
+            monkeypatch.setattr(fetching, "TIMEOUT_S", 0.2)
         point_wfdb_at(monkeypatch, port.getsockname()[1])
         with pytest.raises(InputError, match=f"Cannot reach PhysioNet.*{message}"):
             io.read("pn:db/sub/rec")

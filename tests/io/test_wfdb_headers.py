@@ -29,9 +29,52 @@ def test_encodings_and_line_ends(make_record, encoding, line_end):
     assert not record.warnings
 
 
-@pytest.mark.parametrize(("comment", "encoding"), [("Пациент", "cp1251"), ("心电图", "gbk"), ("カルテ", "cp932")])
-def test_unknown_code_page_draws_a_warning(make_record, comment, encoding):
-    assert "not UTF-8" in io.read(make_record(f"{PLAIN}# {comment}".encode(encoding))).warnings[0]
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("Пациент Д…", "cp1251"), ("Ритм", "koi8-r"), ("心电图 聽", "gbk"), ("心電圖功", "big5"), ("カルテ　表", "cp932"),
+     ("カルテ", "iso2022_jp"), ("심전도", "cp949"), ("Größe", "cp1252")],
+)  # fmt: skip
+def test_any_code_page_passes_through_byte_for_byte(make_record, save, tmp_path, text, encoding):
+    stored = text.encode(encoding)
+    record = io.read(make_record(f"{PLAIN}# {text}".encode(encoding)))
+    assert not record.warnings
+    assert not save(record)[1]
+    assert (tmp_path / "results/out.hea").read_bytes().endswith(b"\n# " + stored + b"\n")
+    save(io.read(make_record(PLAIN.replace("II", f"II {text}").encode(encoding))))
+    assert (tmp_path / "results/out.hea").read_bytes().endswith(b" 0 II " + stored + b"\n")
+
+
+def test_a_channel_name_that_may_show_wrong_letters_draws_a_warning(make_record):
+    assert "not UTF-8" in io.read(make_record(PLAIN.replace("II", "ЭКГ").encode("cp1251"))).warnings[0]
+
+
+def test_lines_beyond_the_announced_signals_are_not_read(make_record):
+    record = io.read(make_record(f"{PLAIN}other.dat 16 200/mV 16 0 0 0 0 V5\nAge 61\n"))
+    assert [channel.name for channel in record.channels] == ["II"]
+    assert_array_equal(record.channels[0].data, VALUES)
+    assert (record.comments, len(record.warnings)) == (("Age 61",), 2)
+
+
+@pytest.mark.parametrize(("announced", "length", "parts"), [(5, 300, 3), (2, 300, 3), (5, "", 3), (2, 200, 2)])
+def test_the_length_settles_a_miscounted_segment_list(make_record, announced, length, parts):
+    make_record(PLAIN.replace("rec", "part"), name="part")
+    record = io.read(make_record(f"rec/{announced} 1 500 {length}\n" + "part 100\n" * 3, None))
+    assert_array_equal(record.channels[0].data, np.tile(VALUES, parts))
+    assert len(record.warnings) == 1
+
+
+@pytest.mark.parametrize("name", ["rec.hea", "rec.dat", "rec.edf"])
+def test_git_pointers_are_named(make_record, tmp_path, name):
+    make_record("rec 1 500\nrec.dat 16\n")
+    (tmp_path / name).write_text(f"version https://git-lfs.github.com/spec/v1\noid sha256:{'0' * 64}\nsize 652\n")
+    with pytest.raises(InputError, match=r"Git LFS pointer"):
+        io.read(tmp_path / name)
+
+
+def test_skew_counts_samples_and_not_frames(make_record):
+    header = make_record("rec 2 100 20\nrec.dat 16 1/mV 16 0 0 0 0 I\nrec.dat 16x4:6 1/mV 16 0 0 0 0 II\n")
+    stored = np.arange(100.0).reshape(20, 5)[:, 1:].ravel()
+    assert_array_equal(io.read(header).channels[1].data, [*stored[6:], *[np.nan] * 6])
 
 
 def test_stray_byte_spoils_no_other_letter(make_record):
@@ -154,6 +197,7 @@ def test_rate(make_record):
         ("rec 1 500 999999999999\n~ 0\n", "no stored samples"),
         ("rec/1 1 500 100\nrec 100\n", "segments itself"),
         ("rec/2 1 500\npart 100\n~ 99999999999999\n", "rest are gaps"),
+        ("rec/3 1 500 300\npart 100\n", "lists only 1"),
         ("rec/2 1 360\npart 100\n~ 1\n", "500 Hz"),
         ("rec 0 500\n", "no signals"),
         ("# only this\n", "no record line"),

@@ -33,12 +33,17 @@ def gap_text(signal: int | None) -> str:
     return GAP if signal is None else f"{GAP} in signal {signal + 1}"
 
 
-def is_gap_of(event: Event, signal: int) -> bool:
-    return event.text in (GAP, PADDING, gap_text(signal))
+def unusable_text(reason: str, label: str) -> str:
+    """MNE takes what follows @@ for the channel that an annotation concerns."""
+    return f"BAD_{reason}@@{label}"
 
 
-def is_mark(event: Event) -> bool:
-    return bool(event.duration_s and (event.text in (GAP, PADDING) or _GAP_OF_SIGNAL.fullmatch(event.text)))
+def signals_marked_by(event: Event, count: int) -> range:
+    """The positions of the signals in which the event's text claims a gap; none for any other event."""
+    if event.duration_s and event.text in (GAP, PADDING):
+        return range(count)
+    match = _GAP_OF_SIGNAL.fullmatch(event.text) if event.duration_s else None
+    return range(count)[int(match[1]) - 1 : int(match[1])] if match else range(0)
 
 
 def read_annotations(path: Path, header: Header, records: int) -> tuple[FloatArray, list[Event]]:

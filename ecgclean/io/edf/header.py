@@ -20,6 +20,7 @@ from ecgclean.core.errors import InputError
 MOST_SIGNALS = 4096
 LARGEST_RECORD_BYTES = 1 << 28
 NUMBER_CHARACTERS = 8
+YEARS = range(1985, 2085)  # those that the two digits of the date field stand for
 
 Fields = dict[str, bytes]
 
@@ -32,6 +33,8 @@ _SIGNAL_FIELDS |= {"digital_max": 8, "prefiltering": 80, "samples": 8, "reserved
 _RANGES = ("physical_min", "physical_max", "digital_min", "digital_max")
 _ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
 _TO_ASCII = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "ß": "ss", "−": "-", "–": "-"})
+_SPELLED_VOLTS = re.compile(r"(milli|micro|mikro|nano)[- ]?volts?", re.IGNORECASE)
+_VOLT_SYMBOLS = {"milli": "mV", "micro": "uV", "mikro": "uV", "nano": "nV"}
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -135,11 +138,11 @@ def _interpret(main: Fields, all_fields: list[Fields], path: Path) -> Header:
     width = 3 if main["version"] == _BDF_VERSION else 2
     records = _whole_number(main["records"], "number of data records", path)
     counts = [_whole_number(fields["samples"], "number of samples in a data record", path) for fields in all_fields]
-    if min(counts) < 1 or sum(counts) * width > LARGEST_RECORD_BYTES:
+    if min(counts) < 0 or not 0 < sum(counts) * width <= LARGEST_RECORD_BYTES:
         raise _damaged(path, f"a data record needs a sample of each signal, and at most {LARGEST_RECORD_BYTES:,} bytes")
     places = (np.cumsum([0, *counts]) * width).tolist()
     is_note = [fields["label"].strip() in _ANNOTATION_LABELS for fields in all_fields]
-    ordinary = [position for position, note in enumerate(is_note) if not note]
+    ordinary = [position for position, note in enumerate(is_note) if counts[position] and not note]
     if not ordinary:
         raise InputError(f"{path} holds annotations but no signal. Name the file of the recording that they describe.")
     try:
@@ -164,7 +167,9 @@ def _interpret(main: Fields, all_fields: list[Fields], path: Path) -> Header:
         )
         for position, signal in zip(ordinary, described, strict=True)
     ]
-    notes = [(places[position], counts[position] * width) for position, note in enumerate(is_note) if note]
+    notes = [
+        (place, count * width) for place, count, note in zip(places, counts, is_note, strict=False) if note and count
+    ]
     size = _BLOCK_BYTES * (len(all_fields) + 1)
     return Header(main, signals, notes, width, size, places[-1], records, duration, *_start(parsed))
 
@@ -196,7 +201,7 @@ def _start(parsed: edfio.Edf | edfio.Bdf) -> tuple[datetime.date | None, datetim
 
 def new_main_fields(date: datetime.date | None, time: datetime.time | None) -> Fields:
     """The fields of a recording of an unnamed person."""
-    recording = edfio.Recording(startdate=date if date and 1985 <= date.year <= 2084 else None)
+    recording = edfio.Recording(startdate=date if date and date.year in YEARS else None)
     start = (time or datetime.time()).replace(microsecond=0, tzinfo=None)
     model = edfio.Edf([edfio.EdfSignal(np.zeros(1), 1)], recording=recording, starttime=start)
     return _split(model.to_bytes(), _MAIN_FIELDS, 1)[0]
@@ -206,7 +211,7 @@ def with_start(main: Fields, date: datetime.date | None, time: datetime.time | N
     """The same fields with another start. A date that was withheld stays withheld."""
     new = new_main_fields(date, time)
     changed = main | ({"time": new["time"]} if time else {})
-    if date and 1985 <= date.year <= 2084:
+    if date and date.year in YEARS:
         stated = f"Startdate {date.day:02}-{_MONTHS[date.month - 1]}-{date.year}".encode()
         changed |= {"date": new["date"], "recording": re.sub(rb"^Startdate \d\S*", stated, main["recording"])}
     return changed
@@ -235,6 +240,17 @@ def annotation_fields(width: int, samples: int) -> Fields:
     top = 1 << (8 * width - 1)
     fields = dict(zip(_RANGES, (b"-1", b"1", b"%d" % -top, b"%d" % (top - 1)), strict=True))
     return fields | {"label": _ANNOTATION_LABELS[width - 2], "samples": b"%d" % samples}
+
+
+def cut_fields(main: Fields) -> list[str]:
+    """The names of the fields that are too long for the header."""
+    return [name for name, size in _MAIN_FIELDS.items() if len(main[name].rstrip()) > size]
+
+
+def unit_symbol(units: str) -> str:
+    """`units` in ASCII, and a voltage that is spelled out as its symbol."""
+    spelled = _SPELLED_VOLTS.fullmatch(units)
+    return _VOLT_SYMBOLS[spelled[1].lower()] if spelled else units.translate(_TO_ASCII)
 
 
 def to_field(text: str, name: str) -> bytes:

@@ -13,9 +13,11 @@ import numpy as np
 from ecgclean.core.errors import InputError
 from ecgclean.core.record import Channel, Record
 from ecgclean.core.samples import Excerpt, FloatArray
-from ecgclean.io.edf.annotations import PADDING, Event, is_gap_of, is_mark, read_annotations
+from ecgclean.io.edf.annotations import PADDING, Event, read_annotations, signals_marked_by
 from ecgclean.io.edf.header import Header, read_header
 from ecgclean.io.edf.samples import Run, StoredSignal, sample_at
+from ecgclean.io.wfdb.annotations import Alignment, beside_edf
+from ecgclean.io.wfdb.side_files import SideFiles
 
 _LONGEST_PAUSES_S = 31 * 86400
 _MOST_SAMPLES = 1 << 40
@@ -31,6 +33,11 @@ class EdfOrigin:
     start_time: datetime.time | None
     events: list[Event]
     stretches: list[tuple[float, float]]
+    side_files: SideFiles
+
+    @property
+    def annotations(self) -> tuple[Path, ...]:
+        return self.side_files.paths
 
 
 def read_edf(path: Path, *, fs: float | None = None, start: float | None = None, stop: float | None = None) -> Record:
@@ -41,13 +48,13 @@ def read_edf(path: Path, *, fs: float | None = None, start: float | None = None,
     delay_s = float(np.nan_to_num(onsets[0])) if len(onsets) else 0.0
     events = [event._replace(onset_s=event.onset_s - delay_s) for event in events]
     runs = _find_runs(path, header, onsets - delay_s, records, warnings)
-    marks = [event for event in events if is_mark(event)]
     rates = [float(signal.samples / Fraction(str(header.duration))) for signal in header.signals]
     speed = _speed(path, rates, fs, warnings)
 
     end_s = runs[-1].onset_s + runs[-1].records * header.duration
     if end_s * max(rates) > _MOST_SAMPLES:
         raise InputError(f"The data records of {path} span an impossible time. Export the recording again.")
+    marks, events = _split_off_marks(path, header, runs, rates, events)
     padded = (mark.onset_s for mark in marks if mark.text == PADDING and end_s - mark.onset_s < header.duration)
     end_s = min(end_s, next(padded, end_s))
     first_s, last_s = _span(path, header, end_s, start, stop, speed, warnings)
@@ -55,7 +62,7 @@ def read_edf(path: Path, *, fs: float | None = None, start: float | None = None,
     for position, (signal, rate) in enumerate(zip(header.signals, rates, strict=True)):
         if not signal.scale:
             warnings.append(f"The ranges of {signal.label} give no scale, so its stored numbers were read as they are.")
-        gaps = [_samples_under(mark, rate) for mark in marks if is_gap_of(mark, position)]
+        gaps = [_samples_under(mark, rate) for mark in marks if position in signals_marked_by(mark, len(rates))]
         stored = StoredSignal(path, header, signal, runs, gaps)
         channels.append(
             Channel(
@@ -68,7 +75,16 @@ def read_edf(path: Path, *, fs: float | None = None, start: float | None = None,
             )
         )
 
-    kept = _within([event for event in events if not is_mark(event)], first_s, last_s if last_s < end_s else math.inf)
+    annotations = beside_edf(path)
+    # WFDB's tools count the samples of an EDF file's fastest signal.
+    ticks = max(rates)
+    alignment = Alignment(
+        ticks,
+        fs if fs and speed != 1 else ticks,
+        round(first_s * ticks),
+        round(last_s * ticks) if last_s < end_s else None,
+    )
+    kept = _within(events, first_s, last_s if last_s < end_s else math.inf)
     recorded = [(run.onset_s, run.onset_s + run.records * header.duration) for run in runs] if len(runs) > 1 else []
     origin = EdfOrigin(
         header,
@@ -79,13 +95,14 @@ def read_edf(path: Path, *, fs: float | None = None, start: float | None = None,
             for begin, end in recorded
             if begin < last_s and end > first_s
         ],
+        SideFiles(tuple(file.absolute() for file in annotations), alignment),
     )
     return Record(
         path.stem,
         tuple(channels),
         warnings=tuple(warnings),
         format="edf",
-        files=(path,),
+        files=(path, *annotations),
         start_s=first_s / speed,
         origin=origin,
     )
@@ -164,6 +181,20 @@ def _span(
     if max(asked_s - first_s, last_s - until_s) > sample_s:
         warnings.append(f"The excerpt was widened to {first_s:g}–{last_s:g} s to keep channels of all rates aligned.")
     return first_s, last_s
+
+
+def _split_off_marks(
+    path: Path, header: Header, runs: list[Run], rates: list[float], events: list[Event]
+) -> tuple[list[Event], list[Event]]:
+    """Our own marks of gaps, and all other events. Other programs use the same words over real samples."""
+    stored = [StoredSignal(path, header, signal, runs, ()) for signal in header.signals]
+    marks: list[Event] = []
+    others: list[Event] = []
+    for event in events:
+        marked = signals_marked_by(event, len(stored))
+        is_ours = marked and all(stored[at].holds_filler(*_samples_under(event, rates[at])) for at in marked)
+        (marks if is_ours else others).append(event)
+    return marks, others
 
 
 def _samples_under(event: Event, fs: float) -> tuple[int, int]:

@@ -75,7 +75,7 @@ def plan_records(
     if any(faults(usual)[:2]):
         size = min([usual, *range(1, min(_MOST_TRIED, math.ceil(_LONGEST_S / frame_s)) + 1)], key=faults)
     duration = _spelled(size * frame_s)
-    runs = _runs(stretches, size * frame_s, frames * frame_s) if stretches else [Run(0.0, 0, -(-frames // size))]
+    runs = _runs(stretches, size * frame_s, channels) if stretches else [Run(0.0, 0, -(-frames // size))]
     plan = Plan(duration, [size * count for count in per_frame], runs)
     spellable = len(duration) <= NUMBER_CHARACTERS and float(duration) > 0 and max(plan.samples) <= _MOST_RECORDS
     if not spellable or sum(plan.samples) * width > LARGEST_RECORD_BYTES or plan.count > _MOST_RECORDS:
@@ -88,11 +88,17 @@ def _spelled(seconds: float) -> str:
     return f"{seconds:.{decimals}f}".rstrip("0").rstrip(".") or "0" if decimals else str(round(seconds))
 
 
-def _runs(stretches: Sequence[tuple[float, float]], duration_s: float, end_s: float) -> list[Run]:
+def _runs(stretches: Sequence[tuple[float, float]], duration_s: float, channels: Sequence[Channel]) -> list[Run]:
     """Records that cover the stretches, and the first and last instant, so that a gap at either end is kept."""
+    sample_s = 1 / max(channel.fs for channel in channels)
+    # After a pause, a slow channel's last sample may begin within the last data record and last beyond it.
+    end_s = max((len(channel.samples) - 1) / channel.fs for channel in channels) + sample_s
+    ends_in_gap = end_s > stretches[-1][1] + sample_s
+    first = [(0.0, 0.0)] if stretches[0][0] > 1e-9 else []
+    last = [(max(0.0, end_s - duration_s), end_s)] if ends_in_gap else []
     runs: list[Run] = []
     covered_s, total = -math.inf, 0
-    for begin, end in [(0.0, 0.0)] * (stretches[0][0] > 1e-9) + [*stretches, (max(0.0, end_s - duration_s), end_s)]:
+    for begin, end in [*first, *stretches, *last]:
         if end <= covered_s + 1e-9:
             continue
         begin = max(begin, covered_s)

@@ -59,6 +59,23 @@ class StoredSignal(LazySamples):
             values[max(0, begin - start) : end - start] = np.nan
         return values
 
+    def holds_filler(self, start: int, stop: int) -> bool:
+        """Whether only what the writer puts in place of samples is stored there.
+
+        That is the digital minimum, and at the very end also the last sample, repeated.
+        """
+        scale, fields = self._signal.scale, self._signal.fields
+        lowest = min(int(fields["digital_min"]), int(fields["digital_max"])) if scale else 0
+        fillers = [(lowest + scale.offset) * scale.gain if scale else 0.0]
+        if stop >= len(self) - self._signal.samples and 0 < start <= len(self):
+            fillers.append(self[start - 1 : start][0])
+        for origin, end in zip(self._starts.tolist(), self._stops.tolist(), strict=True):
+            first = max(start, origin)
+            for low, high in spans(min(stop, end) - first):
+                if not np.isin(self.read(first + low, first + high), fillers).all():
+                    return False
+        return True
+
     def _fill(self, values: FloatArray, skip: int) -> None:
         """Put the stored numbers from number `skip` on into `values`."""
         per_record = self._signal.samples

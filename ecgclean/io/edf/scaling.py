@@ -2,28 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
-import numpy as np
-
 from ecgclean.core.errors import OutputError
 from ecgclean.core.record import Channel
-from ecgclean.core.samples import spans
 from ecgclean.io.edf.header import NUMBER_CHARACTERS, Fields, Scale, Signal
+from ecgclean.io.survey import Survey
 
 _MOST_STEPS_WIDENED = 2000
-
-
-@dataclass(frozen=True, slots=True)
-class Survey:
-    """A channel's extremes, its gaps as rows of start and stop, and whether its values are whole steps from `low`."""
-
-    low: float
-    high: float
-    gaps: np.ndarray
-    on_grid: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,26 +20,6 @@ class Storage:
     ranges: Fields
     scale: Scale
     filler: int
-
-
-def survey(channel: Channel) -> Survey:
-    low, high, edges = math.inf, -math.inf, []
-    in_gap, anchor = False, None
-    on_grid = bool(channel.resolution) and not channel.cleaned
-    for start, stop in spans(len(channel.samples)):
-        values = channel.samples[start:stop]
-        missing = ~np.isfinite(values)
-        if in_gap or missing.any():
-            edges += (start + np.flatnonzero(np.diff(missing, prepend=in_gap))).tolist()
-            in_gap, values = bool(missing[-1]), values[~missing]
-        if len(values):
-            low, high = min(low, float(values.min())), max(high, float(values.max()))
-            anchor = values[0] if anchor is None else anchor
-            if on_grid:
-                steps = (values - anchor) / channel.resolution
-                on_grid = bool(np.abs(steps - np.rint(steps)).max() < 1e-3)
-    gaps = np.array(edges + [len(channel.samples)] * in_gap, dtype=np.int64).reshape(-1, 2)
-    return Survey(low, high, gaps, on_grid) if low <= high else Survey(0.0, 0.0, gaps, False)
 
 
 def choose_storage(channel: Channel, found: Survey, width: int) -> Storage:

@@ -14,12 +14,13 @@ from ecgclean.core.errors import OutputError
 from ecgclean.core.record import Channel, Record
 from ecgclean.core.samples import spans
 from ecgclean.io.edf import header as edf_header
-from ecgclean.io.edf.annotations import GAP, PADDING, AnnotationSignal, Event, gap_text
-from ecgclean.io.edf.header import MOST_SIGNALS, Fields, Signal, to_field
+from ecgclean.io.edf.annotations import GAP, PADDING, AnnotationSignal, Event, gap_text, unusable_text
+from ecgclean.io.edf.header import MOST_SIGNALS, YEARS, Fields, Signal, to_field, unit_symbol
 from ecgclean.io.edf.reader import EdfOrigin
 from ecgclean.io.edf.records import Plan, plan_records
 from ecgclean.io.edf.samples import pack, sample_at
-from ecgclean.io.edf.scaling import Storage, Survey, choose_storage, survey
+from ecgclean.io.edf.scaling import Storage, choose_storage
+from ecgclean.io.survey import Survey, survey
 
 if TYPE_CHECKING:
     from ecgclean.io.staging import Staging
@@ -37,19 +38,24 @@ def write_edf(record: Record, path: Path, staging: Staging) -> list[str]:
     origin = record.origin if isinstance(record.origin, EdfOrigin) else None
     width = {".edf": 2, ".bdf": 3}.get(path.suffix.lower(), origin.header.width if origin else 2)
     plan = plan_records(channels, origin.header.duration if origin else 1.0, origin.stretches if origin else (), width)
-    surveys = [survey(channel) for channel in channels]
+    surveys = survey(channels)
     storages = [choose_storage(channel, found, width) for channel, found in zip(channels, surveys, strict=True)]
     marks = _marks(channels, surveys, plan)
-    main, notes = _describe_recording(record, origin, plan, marks, width)
     signals = [
         _describe_signal(channel, record.comments) | storage.ranges | {"samples": b"%d" % count}
         for channel, storage, count in zip(channels, storages, plan.samples, strict=True)
     ]
+    main, notes = _describe_recording(record, origin, plan, [*marks, *_unusable(channels, signals)], width)
     extra = [edf_header.annotation_fields(width, notes.size // width)] if notes else []
     with staging.path(path).open("wb") as file:
         file.write(edf_header.join_header(main, signals + extra))
         file.writelines(_data_records(channels, storages, plan, notes, width))
-    return [*_warn_of_signals(channels, signals, storages, width), *_warn_of_layout(record, plan, marks)]
+    return [
+        *(origin.side_files.stage(path, max(channel.fs for channel in channels), staging) if origin else ()),
+        *_warn_of_signals(channels, signals, storages, width),
+        *_warn_of_recording(record, main),
+        *_warn_of_layout(record, plan, marks),
+    ]
 
 
 def _describe_recording(
@@ -59,7 +65,9 @@ def _describe_recording(
     time: datetime.time | None = getattr(record.origin, "start_time", None)
     # The header holds whole seconds, and the first record's time stamp the rest.
     delay_s = time.microsecond / 1e6 if time else 0.0
-    events = [*(origin.events if origin else ()), *marks]
+    events = [Event(*event) for event in getattr(record.origin, "events", None) or ()]
+    known = set(events)
+    events += [mark for mark in marks if mark not in known]
     is_plus = not origin or origin.header.is_plus or bool(events or delay_s)
     if not origin:
         main = edf_header.new_main_fields(date, time)
@@ -82,8 +90,8 @@ def _describe_signal(channel: Channel, comments: Sequence[str]) -> Fields:
     fields = dict(signal.fields) if signal else {}
     if not signal or signal.label != channel.name:
         fields["label"] = to_field(channel.name, "label")
-    units = to_field(channel.units or "", "units")
-    if not signal or (signal.scale and units != to_field(signal.units, "units")):
+    units = to_field(unit_symbol(channel.units or ""), "units")
+    if not signal or (signal.scale and units != to_field(unit_symbol(signal.units), "units")):
         fields["units"] = units
     # Simulated data must stay marked as such in a format without comments.
     if mark := next((comment for comment in comments if comment.startswith(_SIMULATED)), None):
@@ -114,6 +122,15 @@ def _marks(channels: Sequence[Channel], surveys: Sequence[Survey], plan: Plan) -
         marks += [Event(begin, end - begin, gap_text(position)) for begin, end in own if (begin, end) not in shared]
     padding_s = plan.runs[-1].onset_s + plan.runs[-1].records * plan.duration_s - end_s
     return [*marks, Event(end_s, padding_s, PADDING)] if padding_s > 0.5 / max(plan.rates) else marks
+
+
+def _unusable(channels: Sequence[Channel], signals: Sequence[Fields]) -> Iterator[Event]:
+    for channel, fields in zip(channels, signals, strict=True):
+        label = fields["label"].decode("latin-1").strip()
+        for start, stop, reason in channel.unusable or ():
+            yield Event(
+                round(start / channel.fs, 9), round((stop - start) / channel.fs, 9), unusable_text(reason, label)
+            )
 
 
 def _data_records(
@@ -153,6 +170,27 @@ def _warn_of_signals(
     ]
     if renamed:
         yield f"An EDF label is at most 16 ASCII characters: {_some(renamed)}."
+    respelled = dict.fromkeys(
+        f"{channel.units} is written as {fields['units'].decode()}"
+        for channel, fields in zip(channels, signals, strict=True)
+        if not isinstance(channel.origin, Signal) and fields["units"].decode() != unit_symbol(channel.units or "")
+    )
+    if respelled:
+        yield f"An EDF unit is at most 8 ASCII characters: {_some(list(respelled))}."
+
+
+def _warn_of_recording(record: Record, main: Fields) -> Iterator[str]:
+    date = getattr(record.origin, "start_date", None)
+    if date and date.year not in YEARS and not isinstance(record.origin, EdfOrigin):
+        yield (
+            f"EDF holds dates from {YEARS[0]} to {YEARS[-1]}, so the start date in {date.year} is marked as unknown, "
+            f"and other programs show {YEARS[0]}. --format wfdb keeps it."
+        )
+    if cut := edf_header.cut_fields(main):
+        yield (
+            f"The end of the {' and the '.join(cut)} field was cut off: annotations and a start between two seconds "
+            "need EDF+, which takes some of the 80 characters for its own use."
+        )
 
 
 def _warn_of_layout(record: Record, plan: Plan, marks: Sequence[Event]) -> Iterator[str]:

@@ -1,17 +1,20 @@
-"""Annotation files: find those of a record, and cut them to an excerpt."""
+"""Annotation files: find those of a record, and align them with an excerpt or another rate."""
 
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import re
 import struct
 import time
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 LARGEST_BYTES = 256 << 20
+QUALITY_SUFFIX = ".unusable"
 
 _USUAL = {"atr", "qrs", "ann", "ecg", "ari", "apn", "st", "sta", "stb", "stc", "wqrs", "sqrs", "gqrs", "xqrs", "qrsc"}
 _NEVER = {"hea", "dat", "mat", "edf", "bdf", "csv", "tsv", "txt", "json", "xws", "png", "svg", "pdf", "html", "zip"}
@@ -33,6 +36,18 @@ class Annotation(NamedTuple):
     text: bytes = b""
 
 
+class Alignment(NamedTuple):
+    """The record runs from tick `first` to `last` (None: the end) of a stored one.
+
+    The stored record states `stored_rate` ticks a second, and is taken to have `rate`; they differ under `--fs`.
+    """
+
+    stored_rate: float
+    rate: float
+    first: int
+    last: int | None
+
+
 class _Listing(NamedTuple):
     annotators: dict[str, list[str]]
     changed_ns: int
@@ -47,6 +62,11 @@ def find_annotations(header: Path, taken: set[Path]) -> tuple[Path, ...]:
     annotators = _annotators_in(os.path.abspath(header.parent)).get(header.stem, ())
     paths = (header.with_suffix(f".{annotator}") for annotator in sorted(annotators))
     return tuple(path for path in paths if path not in taken and _holds_annotations(path))
+
+
+def beside_edf(path: Path) -> tuple[Path, ...]:
+    """The annotation files of an EDF file, which WFDB names after its whole name: `r01.edf.qrs`."""
+    return find_annotations(path.with_name(f"{path.name}.hea"), set())
 
 
 def _annotators_in(folder: str) -> dict[str, list[str]]:
@@ -146,7 +166,7 @@ def encode(annotations: Iterable[Annotation]) -> bytes:
             interval -= skip
         put(annotation.code, interval)
         if annotation.subtype:
-            put(_SUB, annotation.subtype)
+            put(_SUB, annotation.subtype & 0x3FF)
         if annotation.channel != channel:
             put(_CHAN, channel := annotation.channel)
         if annotation.number != number:
@@ -159,7 +179,7 @@ def encode(annotations: Iterable[Annotation]) -> bytes:
 
 def notes(events: Iterable[tuple[float, float | None, str]], rate: float) -> bytes:
     """A file of comment annotations, with `rate` ticks a second, from each event's onset, duration and text."""
-    annotations = [Annotation(0, _NOTE, text=f"## time resolution: {rate:.12g}".encode())]
+    annotations = [_resolution_note(rate)]
     for onset_s, duration_s, text in sorted(events, key=lambda event: event[0]):
         ending = f" ({duration_s:g} s)" if duration_s else ""
         content = text.encode("utf-8", "replace")[: _LONGEST_TEXT - len(ending)].decode("utf-8", "ignore") + ending
@@ -168,24 +188,42 @@ def notes(events: Iterable[tuple[float, float | None, str]], rate: float) -> byt
     return encode(annotations)
 
 
-def cut(content: bytes, rate: float, first: int, last: int | None) -> bytes:
-    """The annotations from frame `first` up to `last` of a record at `rate`, counted from `first`."""
-    return encode(_within(decode(content), rate, first, last))
+def _resolution_note(rate: float) -> Annotation:
+    return Annotation(0, _NOTE, text=f"## time resolution: {rate:.12g}".encode())
 
 
-def _within(annotations: Iterable[Annotation], rate: float, first: int, last: int | None) -> Iterator[Annotation]:
-    ticks_per_frame = 1.0
-    in_preamble, in_definitions = True, False
+def realign(content: bytes, alignment: Alignment, readers_rate: float) -> bytes:
+    """The annotations of an excerpt, each at its old sample, for readers that assume `readers_rate` ticks a second."""
+    if alignment == (readers_rate, readers_rate, 0, None):
+        return content
+    stored_rate, rate, first, last = alignment
+    preamble, events = _split_preamble(decode(content))
+    own_rates = [float(match[1]) for note in preamble if (match := _RESOLUTION.match(note.text))]
+    ticks_per_frame = own_rates[0] / stored_rate if own_rates and own_rates[0] else 1.0
+    if own_rates and rate != stored_rate:
+        restated = _resolution_note(ticks_per_frame * rate)
+        preamble = [restated if _RESOLUTION.match(note.text) else note for note in preamble]
+    elif not own_rates and rate != readers_rate:
+        preamble.insert(0, _resolution_note(rate))
+    elif not first and last is None:
+        return content
+    start, stop = round(first * ticks_per_frame), math.inf if last is None else round(last * ticks_per_frame)
+    kept = (event._replace(tick=event.tick - start) for event in events if start <= event.tick < stop)
+    return encode(chain(preamble, kept))
+
+
+def _split_preamble(annotations: Iterator[Annotation]) -> tuple[list[Annotation], Iterator[Annotation]]:
+    """Notes at the very start may set the file's own clock and define its labels; they belong to every excerpt."""
+    preamble, events = [], []
+    in_definitions = False
     for annotation in annotations:
-        # Notes at the very start may set the file's own clock and define its labels; they belong to every excerpt.
-        in_preamble = in_preamble and annotation.tick == 0 and annotation.code in (0, _NOTE)
-        if in_preamble and (in_definitions or not annotation.code or annotation.text.startswith(b"## ")):
-            if match := _RESOLUTION.match(annotation.text):
-                ticks_per_frame = float(match[1]) / rate or 1.0
+        if annotation.tick or annotation.code not in (0, _NOTE):
+            events.append(annotation)
+            break
+        if in_definitions or not annotation.code or annotation.text.startswith(b"## "):
             if annotation.text.startswith((b"## annotation type definitions", b"## end of definitions")):
                 in_definitions = not annotation.text.startswith(b"## end")
-            yield annotation
-            continue
-        tick = annotation.tick - round(first * ticks_per_frame)
-        if tick >= 0 and (last is None or annotation.tick < round(last * ticks_per_frame)):
-            yield annotation._replace(tick=tick)
+            preamble.append(annotation)
+        else:
+            events.append(annotation)
+    return preamble, chain(events, annotations)

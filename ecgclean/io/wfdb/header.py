@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import codecs
 import math
 import re
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 
 from ecgclean.core.errors import InputError
 from ecgclean.io.wfdb.clock import Clock, parse_clock
+from ecgclean.io.wfdb.text import CodePageText, end_of, lines_of
 
 MOST_CHANNELS = 1024
 MOST_SEGMENTS = 100_000
@@ -23,15 +24,14 @@ FORMAT_BITS = {0: 8, 8: 32, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212:
 FORMAT_BITS |= {508: 8, 516: 16, 524: 24}
 
 _DEFAULT_GAIN = 200.0
-_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-# Western words have a stray accent or two; other scripts have nothing but such bytes.
-_NOT_WESTERN = re.compile(r"[\udc80-\udcff][^\0-\x7f]{2}|[\udc81-\udc83\udc8d\udc8f\udc90\udc9d]")
 _NUMBER = r"[-+]?(?:\d{1,40}(?:[.,]\d{0,40})?|\.\d{1,40})(?:[eE][-+]?\d{1,3})?"
 _INTEGER = re.compile(r"([-+]?\d{1,18})(?:\.0*)?", re.ASCII)
 _RATE = re.compile(rf"({_NUMBER})(?:/({_NUMBER})(?:\(({_NUMBER})\))?)?", re.ASCII)
 _STORAGE = re.compile(r"(\d{1,3})(?:x(\d{1,9}))?(?::(\d{1,12}))?(?:\+(\d{1,15}))?", re.ASCII | re.IGNORECASE)
 _SCALE = re.compile(rf"({_NUMBER})(?:\(([-+]?\d{{1,18}})(?:\.0*)?\))?(?:/(.*))?", re.ASCII)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_SEGMENT = re.compile(r"\S+\s+(\d{1,18})", re.ASCII)
+_SIGNAL_START = re.compile(r"\S+\.\w+\s+\d")
 _NAME_WITH_SPACES = re.compile(r"(\S.{0,250}?\.[A-Za-z]\w{0,7})\s+(?=\d)")
 
 
@@ -64,6 +64,7 @@ class Header:
     clock: Clock = field(default_factory=Clock)
     signals: list[Signal] = field(default_factory=list)
     segments: list[tuple[str, int]] = field(default_factory=list)
+    surplus_files: set[str] = field(default_factory=set)  # named by signal lines beyond the announced number
     comments: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -80,67 +81,86 @@ def read_header(path: Path) -> Header:
     if len(content) > LARGEST_HEADER_BYTES:
         raise InputError(f"{path} is over {LARGEST_HEADER_BYTES >> 20} MiB, too large for a header. Check the file.")
     header = Header(path)
-    lines = _split_off_comments(_decode(content, header), header)
+    lines = _split_off_comments(lines_of(content), header)
     if not lines:
         raise InputError(f"{path} has no record line, so it is not a WFDB header. Copy or export the record again.")
-    number, line = lines[0]
+    (number, line), body = lines[0], lines[1:]
+    stem = path.stem
     try:
-        segment_count = _parse_record_line(line, header)
-        expected, kind = (segment_count, "segments") if segment_count else (header.channel_count, "signals")
-        if len(lines) - 1 < expected:
-            raise _LineError(f"it announces {expected} {kind}, but the header describes {len(lines) - 1}")
-        for number, line in lines[1 : expected + 1]:  # noqa: B007 - the message below names the line
-            if segment_count:
+        announced_segments = _parse_record_line(line, header)
+        count = _count_segments(body, announced_segments, header) if announced_segments else header.channel_count
+        if len(body) < count:
+            raise _LineError(f"it announces {count} signals, but the header describes {len(body)}")
+        for number, line in body[:count]:  # noqa: B007 - the message below names the line
+            if announced_segments:
                 header.segments.append(_parse_segment_line(line))
             else:
-                header.signals.append(_parse_signal_line(line, path.stem))
-        for number, line in lines[expected + 1 :]:  # noqa: B007
-            if re.match(r"\S+\s+\d+$" if segment_count else r"\S+\.\w+\s+\d", line):
-                raise _LineError(f"the record line announces only {expected} {kind}, and this is one more")
-            header.comments.append(line)
+                header.signals.append(_parse_signal_line(line, stem))
     except _LineError as fault:
         shown = line if len(line) <= 80 else line[:77] + "..."
         raise InputError(f"Line {number} of {path} ({shown!r}) is wrong: {fault}. Correct the header.") from None
-    if len(lines) > expected + 1:
-        header.warnings.append(f"{path.name} ends with text that has no # before it. It is kept as a comment.")
+    _note_surplus([line for _, line in body[count:]], header)
+    if any(isinstance(signal.name, CodePageText) and not signal.name.looks_western for signal in header.signals):
+        header.warnings.append(
+            f"{path.name} is not UTF-8, so channel names may show wrong letters. A WFDB result keeps their bytes."
+        )
     if sum(signal.per_frame for signal in header.signals) > MOST_SAMPLES_PER_FRAME:
         raise InputError(f"{path} has over {MOST_SAMPLES_PER_FRAME} samples in a frame, the limit. Correct the header.")
     return header
 
 
-def _decode(content: bytes, header: Header) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32", "replace")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
-    if 0 in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
-    # Byte by byte, because an editor may have added text in another encoding.
-    text = content.decode("utf-8-sig", "surrogateescape")
-    if _NOT_WESTERN.search(text):
-        header.warnings.append(
-            f"{header.path.name} is not UTF-8 and was read as Windows-1252, so names and comments may show wrong "
-            "letters. Save it as UTF-8 to keep them."
-        )
-    return text if text.isascii() else text.translate(_WINDOWS_1252)
-
-
-def _split_off_comments(text: str, header: Header) -> list[tuple[int, str]]:
+def _split_off_comments(all_lines: list[str], header: Header) -> list[tuple[int, str]]:
     lines = []
-    for number, raw in enumerate(re.split(r"\r\n?|\n", text.rstrip("\0\x1a\r\n")), 1):
-        if len(raw) > LONGEST_LINE:
+    for number, line in enumerate(all_lines, 1):
+        if len(line) > LONGEST_LINE:
             raise InputError(
                 f"Line {number} of {header.path} is over {LONGEST_LINE} characters long, the limit for a header. "
                 "Check the file."
             )
-        line = raw.strip()
         if line.startswith("#"):
-            header.comments.append(line[1:].strip())
+            header.comments.append(_comment_in(line))
         elif "\0" in line:
             raise InputError(f"{header.path} holds binary data, so it is not a WFDB header. Copy the record again.")
         elif line:
             lines.append((number, line))
     return lines
+
+
+def _comment_in(line: str) -> str:
+    comment = end_of(line, line[1:])
+    return comment if isinstance(comment, CodePageText) else comment.strip()
+
+
+def _count_segments(body: list[tuple[int, str]], announced: int, header: Header) -> int:
+    """How many segment lines to read. Where the list is miscounted, the record's length tells which is right."""
+    matches = takewhile(bool, (_SEGMENT.fullmatch(line) for _, line in body[:MOST_SEGMENTS]))
+    lengths = [int(match[1]) for match in matches if match]
+    if len(lengths) == announced or len(lengths) < announced <= len(body):
+        return announced  # If a line is no segment line, parsing it will say so.
+    if header.frames in (None, sum(lengths)) and lengths:
+        header.warnings.append(
+            f"{header.path.name} announces {announced} segments and lists {len(lengths)}. Those listed were read."
+        )
+        return len(lengths)
+    if len(lengths) < announced:
+        raise _LineError(f"it announces {announced} segments, but the header lists only {len(lengths)}")
+    return announced
+
+
+def _note_surplus(lines: list[str], header: Header) -> None:
+    """header(5) has readers stop after the announced lines. Free text there is a comment that lacks its #."""
+    is_unread = _SEGMENT.fullmatch if header.segments else _SIGNAL_START.match
+    unread = list(filter(is_unread, lines))
+    if unread:
+        header.surplus_files = {line.split()[0] for line in unread}
+        kind = "segment" if header.segments else "signal"
+        header.warnings.append(
+            f"{header.path.name} has {len(unread)} more {kind} line(s) than its first line announces. "
+            "They were not read."
+        )
+    if len(unread) < len(lines):
+        header.comments += [end_of(line, line) for line in lines if not is_unread(line)]
+        header.warnings.append(f"{header.path.name} ends with text that has no # before it. It is kept as a comment.")
 
 
 def _parse_record_line(line: str, header: Header) -> int:
@@ -227,7 +247,7 @@ def _parse_signal_line(line: str, stem: str) -> Signal:
         adc_zero=adc_zero,
         first_value=numbers[2] if len(numbers) > 2 else adc_zero,
         checksum=numbers[3] if len(numbers) > 3 else None,
-        name=rest,
+        name=end_of(line, rest),
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Container
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -33,7 +34,8 @@ class Layout:
     warnings: list[str]
 
 
-def survey(path: Path) -> Layout:
+def survey(path: Path, only: Container[str] | None = None) -> Layout:
+    """With `only`, the segments of other names are not opened, and count as gaps."""
     header = read_header(path)
     warnings = list(header.warnings)
     if not header.channel_count:
@@ -44,7 +46,8 @@ def survey(path: Path) -> Layout:
         opened: dict[str, Segment] = {NO_FILE: Segment(None, None)}
         for name, _ in header.segments:
             if name not in opened:
-                opened[name] = _open_segment(header, name, warnings)
+                wanted = only is None or name in only
+                opened[name] = _open_segment(header, name, warnings) if wanted else opened[NO_FILE]
         segments = [Segment(opened[name].header, frames, opened[name].paths) for name, frames in header.segments]
     else:
         segments = [Segment(header, header.frames, _signal_files(header, warnings))]

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ecgclean.core.errors import InputError
 from ecgclean.core.record import Channel, Record
+from ecgclean.io.wfdb.annotations import Alignment
 from ecgclean.io.wfdb.clock import Clock
 from ecgclean.io.wfdb.header import Header, Signal
 from ecgclean.io.wfdb.layout import survey
 from ecgclean.io.wfdb.segments import join_segments
+from ecgclean.io.wfdb.side_files import SideFiles
 from ecgclean.io.wfdb.signal_file import BlockCache
 from ecgclean.io.wfdb.stored import StoredSamples
 
@@ -23,15 +25,16 @@ _MOST_WARNINGS = 10
 
 @dataclass(frozen=True)
 class WfdbOrigin:
-    """What a writer needs of the stored record. The excerpt runs from frame `first` to `last` (None: the end)."""
+    """What a writer needs of the stored record. `rate` is in frames a second."""
 
     rate: float
-    stored_rate: float
     clock: Clock
-    annotations: tuple[Path, ...]
-    first: int
-    last: int | None
+    side_files: SideFiles
     cache: BlockCache  # a downloaded record's files last as long as this
+
+    @property
+    def annotations(self) -> tuple[Path, ...]:
+        return self.side_files.paths
 
     @property
     def start_time(self) -> datetime.time | None:
@@ -43,10 +46,17 @@ class WfdbOrigin:
 
 
 def read_wfdb(
-    path: Path, *, fs: float | None, start: float | None, stop: float | None, cache: BlockCache | None = None
+    path: Path,
+    *,
+    fs: float | None,
+    start: float | None,
+    stop: float | None,
+    cache: BlockCache | None = None,
+    segments: Container[str] | None = None,
 ) -> Record:
+    """`segments` names the only ones to open, where the excerpt is known to lie within them."""
     cache = cache or BlockCache()
-    layout = survey(path)
+    layout = survey(path, segments)
     header, warnings = layout.header, layout.warnings
     signals, runs, frames = join_segments(layout, cache, verify=not start and stop is None)
     rate = _frame_rate(header, signals, fs, warnings)
@@ -57,15 +67,9 @@ def read_wfdb(
         resolution = 1 / max((abs(run.gain) for run in samples.runs), default=abs(signal.gain))
         name = signal.name or f"ch{index}"
         channels.append(Channel(name, rate * signal.per_frame, samples, signal.units, resolution=resolution))
-    origin = WfdbOrigin(
-        rate=rate,
-        stored_rate=header.rate or rate,
-        clock=header.clock.after(first / rate),
-        annotations=tuple(file.absolute() for file in layout.annotations),
-        first=first,
-        last=last if last < frames else None,
-        cache=cache,
-    )
+    alignment = Alignment(header.rate or rate, rate, first, last if last < frames else None)
+    side_files = SideFiles(tuple(file.absolute() for file in layout.annotations), alignment)
+    origin = WfdbOrigin(rate, header.clock.after(first / rate), side_files, cache)
     warnings = list(dict.fromkeys(warnings))
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS:] = [f"{path.name} has {len(warnings) - _MOST_WARNINGS} more faults of these kinds."]

@@ -4,27 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass
 
 from ecgclean.core.errors import OutputError
 from ecgclean.core.record import Channel
-from ecgclean.core.samples import FloatArray
+from ecgclean.io.survey import LARGEST_VALUE, Survey, is_whole, survey
 from ecgclean.io.wfdb.header import FORMAT_BITS, Signal
 from ecgclean.io.wfdb.packing import WRITTEN_FORMATS
 from ecgclean.io.wfdb.stored import StoredSamples
 
 _FORMATS = (16, 24, 32)
 _MOST_REFINEMENT = 256
-_SWING_SAMPLES = 1024
-_SWINGS_PER_BLOCK = 8
 # Steps across a lead's typical swing: these put the rounding noise of an ECG about 53 and 65 dB below it.
 _ENOUGH_STEPS = 1024
 _STEPS_WITHOUT_RESOLUTION = 4096
 _LARGEST_BASELINE = 2**31 - 1
 _LARGEST_EXACT = 2.0**52
-_GRID_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,54 +32,24 @@ class Scale:
     adc_zero: int = 0
 
 
-@dataclass
+@dataclass(frozen=True, slots=True)
 class _Extent:
-    """What one pass over a channel found. `grid` is the input's gain, and `on_grid` that it stores every value."""
+    """`grid` is the input's gain, and `on_grid` that it stores every value."""
 
+    low: float
+    high: float
+    swing: float
     grid: float | None
     on_grid: bool
-    low: float = math.inf
-    high: float = -math.inf
-    swings: list[float] = field(default_factory=list)
-
-    def add(self, values: FloatArray) -> None:
-        if not len(values):
-            return
-        low, high = values.min(), values.max()
-        if not (math.isfinite(low) and math.isfinite(high)):
-            self.add(values[np.isfinite(values)])
-            return
-        self.low, self.high = min(self.low, float(low)), max(self.high, float(high))
-        if max(-self.low, self.high) > 1e90:
-            return
-        size = min(_SWING_SAMPLES, len(values))
-        stretches = values[: len(values) // size * size].reshape(-1, size)
-        swings = np.ptp(stretches[:: -(-len(stretches) // _SWINGS_PER_BLOCK)], axis=1)
-        self.swings += swings[swings > 0].tolist()
-        if self.on_grid and self.grid:
-            steps = values * self.grid
-            self.on_grid = bool(np.abs(steps - np.rint(steps)).max() < _GRID_TOLERANCE)
-
-    @property
-    def swing(self) -> float:
-        """The typical range of a few seconds, which an artefact does not inflate."""
-        return sorted(self.swings)[len(self.swings) // 2] if self.swings else max(-self.low, self.high) or 1.0
 
 
-def choose_scales(channels: Sequence[Channel], parts: int) -> tuple[int, list[Scale], list[str]]:
-    """The format, each channel's scale, and warnings. Channels are examined side by side, in `parts` stretches."""
+def choose_scales(channels: Sequence[Channel]) -> tuple[int, list[Scale], list[str]]:
+    """The format, each channel's scale, and warnings."""
     kept = [_stored_signal(channel) for channel in channels]
     formats = {signal.format if signal else None for signal in kept}
-    extents = {index: _start_extent(channels[index]) for index, signal in enumerate(kept) if signal is None}
-    for part in range(parts):
-        for index, extent in extents.items():
-            samples = channels[index].samples
-            extent.add(samples[len(samples) * part // parts : len(samples) * (part + 1) // parts])
-    for index, extent in extents.items():
-        if extent.low > extent.high:
-            extent.low = extent.high = 0.0
-        if max(-extent.low, extent.high) > 1e90:
-            raise OutputError(f"{channels[index].name} has values beyond 1e90, too large for WFDB. Use --format csv.")
+    rescaled = [index for index, signal in enumerate(kept) if signal is None]
+    surveys = survey([channels[index] for index in rescaled])
+    extents = {index: _extent(channels[index], found) for index, found in zip(rescaled, surveys, strict=True)}
 
     needed = [FORMAT_BITS[signal.format] for signal in kept if signal]
     needed += [_bits_needed(channels[index], extent) for index, extent in extents.items()]
@@ -113,12 +78,16 @@ def _stored_signal(channel: Channel) -> Signal | None:
     return runs[0].signal
 
 
-def _start_extent(channel: Channel) -> _Extent:
+def _extent(channel: Channel, found: Survey) -> _Extent:
+    if found.peak > LARGEST_VALUE:
+        raise OutputError(f"{channel.name} has values beyond 1e90, too large for WFDB. Use --format csv.")
     if not channel.resolution or not 1e-90 < channel.resolution < 1e90:
-        return _Extent(None, on_grid=False)
+        return _Extent(found.low, found.high, found.swing, None, on_grid=False)
     # 1 / (1 / 49) is not 49.
     gain, tidy = 1 / channel.resolution, float(f"{1 / channel.resolution:.12g}")
-    return _Extent(tidy if math.isclose(gain, tidy, rel_tol=1e-15) else gain, on_grid=not channel.cleaned)
+    grid = tidy if math.isclose(gain, tidy, rel_tol=1e-15) else gain
+    on_grid = not channel.cleaned and (not found.peak or (found.on_grid and is_whole(found.low * grid)))
+    return _Extent(found.low, found.high, found.swing, grid, on_grid)
 
 
 def _least_gain(channel: Channel, extent: _Extent) -> float:

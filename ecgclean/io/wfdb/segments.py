@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ecgclean.core.errors import InputError
 from ecgclean.core.units import conversion_factor
-from ecgclean.io.wfdb.header import MOST_CHANNELS, Header, Signal
+from ecgclean.io.wfdb.header import MOST_CHANNELS, NO_FILE, Header, Signal
 from ecgclean.io.wfdb.layout import Layout, Segment
 from ecgclean.io.wfdb.signal_file import BlockCache, SignalFile
 from ecgclean.io.wfdb.stored import Run
@@ -50,18 +50,18 @@ def join_segments(layout: Layout, cache: BlockCache, *, verify: bool) -> tuple[l
             if number in sources:
                 signal = header.signals[number]
                 gain = _gain_in(signals[index], signal, header)
-                stop = position + frames - signal.skew
-                per_frame = signal.per_frame
-                runs[index].append(
-                    Run(position * per_frame, stop * per_frame, *sources[number], signal.skew * per_frame, gain)
-                )
+                # header(5) counts skew in samples; the wfdb package counts it in frames.
+                start, stop = position * signal.per_frame, (position + frames) * signal.per_frame - signal.skew
+                runs[index].append(Run(start, stop, *sources[number], signal.skew, gain))
         # A segment that is a little short keeps its place in time.
         position += (segment.frames or frames) if record.segments else frames
     if record.segments and record.frames not in (None, position):
         layout.warnings.append(
             f"{record.path.name} claims {record.frames} samples; the {position} of its segments were read."
         )
-    _check_is_not_hollow(record, position * max((signal.per_frame for signal in signals), default=0), runs)
+    entries = zip(record.segments, layout.segments, strict=False)
+    unopened = sum(frames for (name, frames), segment in entries if name != NO_FILE and not segment.header)
+    _check_is_not_hollow(record, position, unopened, max((signal.per_frame for signal in signals), default=0), runs)
     return signals, runs, position
 
 
@@ -85,6 +85,11 @@ def _open_files(
             raise InputError(f"{file.path} is empty: it holds 0 of {claimed} samples. Copy the record again.")
         if claimed - file.frames > MOST_FRAMES_SHORT:
             raise InputError(f"{lengths}. Copy the file again, or correct the length in the header.")
+        if file.path.name in header.surplus_files and (not segment.frames or file.frames > claimed + MOST_FRAMES_SHORT):
+            raise InputError(
+                f"{header.path} announces {len(header.signals)} signal(s), and describes one more in {file.path.name}, "
+                "which has room for it. Correct the number of signals in the header's first line."
+            )
         if claimed > file.frames:
             warnings.append(f"{lengths}. Those that exist were read.")
         elif (file.frames - claimed) * file.width > _PADDING_SAMPLES and file.frames > claimed + MOST_FRAMES_SHORT:
@@ -149,10 +154,14 @@ def _gain_in(channel: Signal, signal: Signal, header: Header) -> float:
     return signal.gain / factor
 
 
-def _check_is_not_hollow(header: Header, length: int, runs: Sequence[Sequence[Run]]) -> None:
+def _check_is_not_hollow(
+    header: Header, frames: int, unopened: int, per_frame: int, runs: Sequence[Sequence[Run]]
+) -> None:
+    length = frames * per_frame
     stored = max((sum(max(0, run.stop - run.start) for run in channel) for channel in runs), default=0)
     if not stored:
         raise InputError(f"{header.path} names no stored samples. If it is a layout segment, give the whole record.")
+    stored += unopened * per_frame
     if length - stored > max(LONGEST_GAP, GAP_TO_STORED * stored):
         raise InputError(
             f"{header.path} claims {length} samples, of which only {stored} are stored and the rest are gaps. "

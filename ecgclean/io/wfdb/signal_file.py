@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from ecgclean.core.errors import InputError
+from ecgclean.io import sniff
 from ecgclean.io.wfdb import packing
 from ecgclean.io.wfdb.header import FORMAT_BITS, Signal
 from ecgclean.io.wfdb.packing import IntArray
 
 _BLOCK_SAMPLES = 1 << 17
 _CACHE_BYTES = 8 << 20
+_LARGEST_POINTER_BYTES = 1024  # Git LFS leaves a short text in place of a file that was not fetched.
 _FLAC_BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
 
 
@@ -59,6 +61,8 @@ class SignalFile:
         self._block_starts = [[signal.first_value for signal in signals]]
         with path.open("rb") as file:
             status = os.fstat(file.fileno())
+            if status.st_size <= _LARGEST_POINTER_BYTES and sniff.as_text(content := file.read()):
+                sniff.refuse_foreign(str(path), content)
         self._version = (status.st_size, status.st_mtime_ns)
         if self.format in packing.FLAC_FORMATS:
             self.frames = self._count_flac_frames()

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-from ecgclean.core.errors import InputError, OutputError
+from ecgclean.core.errors import OutputError
 from ecgclean.core.record import Channel, Record
 from ecgclean.core.samples import spans
 from ecgclean.io.staging import Staging
 from ecgclean.io.wfdb import packing
-from ecgclean.io.wfdb.annotations import LARGEST_BYTES, cut, find_annotations, notes
+from ecgclean.io.wfdb.annotations import QUALITY_SUFFIX, encode, find_annotations, notes
 from ecgclean.io.wfdb.clock import Clock
 from ecgclean.io.wfdb.header import FORMAT_BITS, LONGEST_LINE, MOST_CHANNELS, MOST_SAMPLES_PER_FRAME, RATE_RANGE_HZ
 from ecgclean.io.wfdb.names import one_line, portable_name, portable_units
+from ecgclean.io.wfdb.quality import quality_annotations
 from ecgclean.io.wfdb.reader import WfdbOrigin
 from ecgclean.io.wfdb.scaling import Scale, choose_scales
+from ecgclean.io.wfdb.text import CodePageText
 
 _BLOCK_SAMPLES = 1 << 17
 _FEWEST_BLOCK_SAMPLES_A_CHANNEL = 1 << 12
@@ -36,7 +38,7 @@ def write_wfdb(record: Record, base: Path, staging: Staging) -> list[str]:
     frames = max(-(-len(channel.samples) // count) for channel, count in zip(channels, per_frame, strict=True))
     block_samples = max(_BLOCK_SAMPLES, _FEWEST_BLOCK_SAMPLES_A_CHANNEL * len(channels))
     block = 2 * max(1, block_samples // (2 * sum(per_frame)))
-    format, scales, warnings = choose_scales(channels, -(-frames // block))
+    format, scales, warnings = choose_scales(channels)
 
     name = portable_name(base.name)
     header = base.with_name(f"{base.name}.hea")
@@ -49,21 +51,23 @@ def write_wfdb(record: Record, base: Path, staging: Staging) -> list[str]:
     with staging.path(base.with_name(f"{name}.dat")).open("wb") as file:
         firsts, sums = _write_samples(file, channels, per_frame, scales, format, list(spans(frames, block)))
 
-    lines = [_record_line(record, name, rate, frames)]
+    lines = [_record_line(record, name, rate, frames).encode()]
     for channel, count, scale, first, total in zip(channels, per_frame, scales, firsts, sums, strict=True):
         storage = f"{format}x{count}" if count > 1 else format
         units, label = portable_units(channel.units)[:80], one_line(channel.name)[:_LONGEST_TEXT]
         adc_bits = scale.adc_bits if 0 < scale.adc_bits <= FORMAT_BITS[format] else FORMAT_BITS[format]
-        lines.append(
+        fields = (
             f"{name}.dat {storage} {_decimal(scale.gain)}({scale.baseline})/{units} {adc_bits} {scale.adc_zero} "
-            f"{first} {(total + 32768) % 65536 - 32768} 0 {label}".rstrip()
+            f"{first} {(total + 32768) % 65536 - 32768} 0 "
         )
+        stored = channel.name.stored if isinstance(channel.name, CodePageText) else label.encode("utf-8", "replace")
+        lines.append((fields.encode() + stored).rstrip())
         warnings += _text_cautions(channel, label, units)
         if missing := frames * count - len(channel.samples):
             warnings.append(f"WFDB stores whole frames, so {label} ends with a gap of {missing} samples.")
     lines += _comment_lines(record)
-    header_file.write_bytes("".join(f"{line}\n" for line in lines).encode("utf-8", "replace"))
-    return warnings + _stage_annotations(record, header, rate, staging)
+    header_file.write_bytes(b"\n".join(lines) + b"\n")
+    return warnings + _stage_annotations(record, header, rate, per_frame, staging)
 
 
 def _frame_layout(record: Record) -> tuple[float, list[int]]:
@@ -138,51 +142,45 @@ def _decimal(value: float) -> str:
     return np.format_float_positional(value, trim="-") if 1e-20 < abs(value) < 1e20 else repr(value)
 
 
-def _comment_lines(record: Record) -> list[str]:
-    comments = list(record.comments)
-    if record.start_s:
-        comments.append(f"Excerpt of {record.name} from {record.start_s:.10g} s")
-    lines = [one_line(line) for comment in comments for line in comment.splitlines() or [""]]
-    parts = (line[at : at + _LONGEST_TEXT] for line in lines for at in range(0, len(line) or 1, _LONGEST_TEXT))
-    return [f"# {part}".rstrip() for part in parts]
+def _comment_lines(record: Record) -> Iterator[bytes]:
+    excerpt = [f"Excerpt of {record.name} from {record.start_s:.10g} s"] if record.start_s else []
+    names = [channel.name for channel in record.channels if isinstance(channel.name, CodePageText)]
+    for comment in [*record.comments, *excerpt]:
+        if isinstance(comment, CodePageText):
+            yield b"# " + comment.stored
+            continue
+        for line in map(one_line, comment.splitlines() or [""]):
+            for at in range(0, len(line) or 1, _LONGEST_TEXT):
+                content = line[at : at + _LONGEST_TEXT].encode("utf-8", "replace")
+                for name in names:  # Our own comment lists channels, and must spell them as the rest does.
+                    content = content.replace(name.encode(), name.stored)
+                yield (b"# " + content).rstrip()
 
 
 def _text_cautions(channel: Channel, label: str, units: str) -> list[str]:
     cautions = []
-    if not label.isascii():
+    if not label.isascii() and not isinstance(channel.name, CodePageText):
         cautions.append(f"The channel name {label!r} is written in UTF-8; the wfdb package shows only its ASCII part.")
     if channel.units and units != channel.units.replace("µ", "u").replace("μ", "u"):
         cautions.append(f"WFDB cannot spell the unit {channel.units!r} of {label}, so it is written as {units}.")
     return cautions
 
 
-def _stage_annotations(record: Record, header: Path, rate: float, staging: Staging) -> list[str]:
+def _stage_annotations(
+    record: Record, header: Path, rate: float, per_frame: Sequence[int], staging: Staging
+) -> list[str]:
     warnings = []
-    if isinstance(origin := record.origin, WfdbOrigin):
-        for source in origin.annotations:
-            try:
-                content = _aligned_annotations(source, origin, rate)
-            except ValueError as fault:
-                warnings.append(f"{source.name} was left out, as its annotations cannot be aligned: {fault}.")
-            else:
-                staging.path(header.with_suffix(source.suffix)).write_bytes(content)
-    elif events := getattr(origin, "events", None):
+    if isinstance(origin := record.origin, WfdbOrigin) and rate != origin.rate:
+        warnings += [f"{file.name} was left out, as the record's rate has changed." for file in origin.annotations]
+    elif side_files := getattr(origin, "side_files", None):
+        warnings += side_files.stage(header.with_suffix(""), rate, staging)
+    if events := getattr(record.origin, "events", None):
         fastest = max(channel.fs for channel in record.channels)
-        staging.path(header.with_suffix(".atr")).write_bytes(notes(events, fastest))
-    for stranger in find_annotations(header, set(staging.files)):
+        suffix = ".notes" if header.with_suffix(".atr") in staging.files else ".atr"
+        staging.path(header.with_suffix(suffix)).write_bytes(notes(events, fastest))
+    if any(channel.unusable is not None for channel in record.channels):
+        marks = quality_annotations(record.channels, per_frame)
+        staging.path(header.with_suffix(QUALITY_SUFFIX)).write_bytes(encode(marks))
+    for stranger in find_annotations(header, {*staging.files, *staging.obsolete}):
         warnings.append(f"{stranger} was there before and may not match the new record. Remove it if it does not.")
     return warnings
-
-
-def _aligned_annotations(source: Path, origin: WfdbOrigin, rate: float) -> bytes:
-    if rate != origin.rate:
-        raise ValueError("the record's rate has changed")
-    try:
-        if source.stat().st_size > LARGEST_BYTES:
-            raise ValueError(f"it is over {LARGEST_BYTES >> 20} MiB")
-        content = source.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {source}: {error.strerror}. Check the file and its permissions.") from error
-    if not origin.first and origin.last is None:
-        return content
-    return cut(content, origin.stored_rate, origin.first, origin.last)

@@ -7,6 +7,7 @@ import re
 import edfio
 import numpy as np
 import pytest
+import wfdb
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -265,3 +266,61 @@ def test_algo_none_copies_the_file_and_reports_no_patient(make_edf, tmp_path):
 def test_simulated_data_stay_marked(write):
     copy, warnings = write(Record("r", (Channel("I", 100, np.zeros(100)),), ("Simulated by ecgclean: seed 1",)))
     assert (peer(copy).signals[0].transducer_type, warnings) == ("Simulated by ecgclean", "")
+
+
+@pytest.mark.parametrize("seconds", [2.44, 2.46, 2.4613, 2.4638])
+def test_a_discontinuous_file_does_not_grow(seconds, make_edf, write):
+    path = make_edf()
+    pause(path, seconds)
+    once, _ = write(io.read(path), "once.edf")
+    twice, warnings = write(io.read(once), "twice.edf")
+    assert (peer(twice).num_data_records, warnings) == (20, "")
+    assert twice.read_bytes() == once.read_bytes()
+    assert_same(io.read(path), io.read(twice))
+
+
+@pytest.mark.parametrize("event", [(3, 3, "BAD_gap"), (3, 3, "BAD_gap in signal 1"), (9.5, 0.5, "BAD_padding")])
+def test_our_words_over_real_samples_are_ordinary_annotations(event, tmp_path, write):
+    signal = edfio.EdfSignal(np.sin(np.arange(2000) / 7), 200, label="ECG")
+    edfio.Edf([signal], annotations=[edfio.EdfAnnotation(*event)]).write(tmp_path / "in.edf")
+    copy, _ = write(io.read(tmp_path / "in.edf"))
+    np.testing.assert_array_equal(peer(copy).signals[0].digital, signal.digital)
+    assert peer(copy).annotations == (event,)
+
+
+def test_an_annotation_signal_without_samples(make_edf, write):
+    path = make_edf()
+    expected, content = io.read(path).channels[0].data, path.read_bytes()
+    records = np.frombuffer(content[1024:], np.uint8).reshape(20, -1)[:, :420]
+    path.write_bytes(content[:1024] + records.tobytes())
+    patch(path, 256 + 216 * 3 + 16, b"0       ")
+    np.testing.assert_array_equal(peer(write(io.read(path))[0]).signals[0].data, expected)
+
+
+def test_fields_that_are_cut_are_announced_but_not_shown(make_edf, write):
+    path = make_edf(plus=False)
+    patch(path, 8, b"Erika " * 13)
+    assert not write(io.read(path))[1]
+    warnings = write(io.read(path, start=0.5))[1]
+    assert "patient field was cut" in warnings and "Erika" not in warnings
+
+
+def test_dates_and_units_are_kept_or_announced(make_record, write):
+    header = "rec 2 100 50 10:00:00 04/03/2150\nrec.dat 16 200/microvolts\nrec.dat 16 200/breaths/minute\n"
+    copy, warnings = write(io.read(make_record(header)))
+    assert [signal.physical_dimension for signal in peer(copy).signals] == ["uV", "breaths/"]
+    assert "2150" in warnings and "breaths/minute" in warnings and "microvolts" not in warnings
+
+
+@pytest.mark.parametrize("own_rate", [None, 200, 1000])
+@pytest.mark.parametrize("start", [None, 4])
+def test_annotation_files_come_along(own_rate, start, make_edf, write, save, tmp_path):
+    path, beats_s = make_edf(), np.array([3, 5, 11])
+    wfdb.wrann("in", "qrs", beats_s * (own_rate or 200), symbol=["N"] * 3, fs=own_rate, write_dir=str(tmp_path))
+    (tmp_path / "in.qrs").rename(tmp_path / "in.edf.qrs")
+    record = io.read(path, start=start)
+    write(record)
+    save(record)
+    for name in ("out.edf", "results/out"):
+        found = wfdb.rdann(str(tmp_path / name), "qrs")
+        assert (found.sample / (found.fs or 200)).tolist() == ([1, 7] if start else [3, 5, 11])
