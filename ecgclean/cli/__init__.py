@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from ecgclean.cli.streams import is_closed_pipe, tolerate_narrow_encodings
 from ecgclean.core.errors import EcgcleanError, describe_failure
 from ecgclean.core.process import prepare_process
 from ecgclean.version import __version__
@@ -23,10 +24,15 @@ _COMMANDS = {
     "simulate": "Write a noisy record with its truth and reference.",
 }
 _INTERRUPTED = 130
+_HOW_TO_GO_ON = " To go on with a batch, run the same command with --resume."
 
 
 class _Commands(click.Group):
     """Loads a command's module only when it is called, and turns every failure into one message."""
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        tolerate_narrow_encodings()
+        return super().main(*args, **kwargs)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -47,13 +53,14 @@ class _Commands(click.Group):
         except (click.ClickException, click.exceptions.Exit, click.Abort):
             raise
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. Finished results are kept, and nothing is half written.", err=True)
+            advice = _HOW_TO_GO_ON if ctx.invoked_subcommand == "denoise" else ""
+            click.echo(f"\nInterrupted. Finished results are kept, and nothing is half written.{advice}", err=True)
             ctx.exit(_INTERRUPTED)
-        except BrokenPipeError:
-            # The reader has all it wants. Python's last flush must not find the closed pipe again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(0)
         except Exception as error:
+            if is_closed_pipe(error):
+                # The reader has all it wants. Python's last flush must not find the closed pipe again.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                ctx.exit(0)
             click.echo(f"Error: {describe_failure(error)}", err=True)
             ctx.exit(error.exit_code if isinstance(error, EcgcleanError) else 1)
 
