@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -20,8 +21,11 @@ _FRAMES_AT_ONCE = 8
 
 @cache
 def _session() -> Any:
+    # ONNX Runtime's official builds report to Microsoft unless this is set before they load.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
+    onnxruntime.disable_telemetry_events()  # for a program that loaded it before us
     options = onnxruntime.SessionOptions()
     # Batches put a record on each core, and one thread gives the same bits every time.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
