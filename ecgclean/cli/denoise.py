@@ -9,20 +9,47 @@ import click
 from ecgclean import registry
 from ecgclean.cli import options as shared
 
+_EXAMPLES = {
+    "Clean one record, and draw the result": "ecgclean denoise sample_data/rec.dat --plot rec.png",
+    "Remove only the mains, from one lead": "ecgclean denoise sample_data/rec.dat --algo mains --channels II",
+    "Clean a folder, then review it": "ecgclean denoise sample_data --out-dir cleaned && ecgclean view cleaned",
+}
+# Any option that is not named here is a parameter of an algorithm.
+_OPTION_GROUPS = {
+    "Method": ("algo", "config"),
+    "Input": ("channels", "start", "stop", "fs", "variable", "truth"),
+    "Output": ("output", "out_dir", "format", "mark_unusable", "force", "plot", "html"),
+    "Batches": ("from_list", "jobs", "resume", "summary", "scheduler"),
+    "Messages": ("json", "quiet", "help"),
+}
+_PARAMETERS = "Parameters, each for the algorithms in brackets"
 
-class _ListsAlgorithms(click.Command):
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+
+class _GroupedHelp(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Examples"):
+            for purpose, line in _EXAMPLES.items():
+                formatter.write(f"  # {purpose}\n  {line}\n")
         with formatter.section("Algorithms"):
             formatter.write_dl([(name, registry.algorithm(name).summary) for name in registry.NAMES])
+        rows = {
+            "help" if "--help" in param.opts else param.name: row
+            for param in self.get_params(ctx)
+            if isinstance(param, click.Option) and (row := param.get_help_record(ctx))
+        }
+        sections = {title: [rows.pop(name) for name in names] for title, names in _OPTION_GROUPS.items()}
+        for title, section in (sections | {_PARAMETERS: list(rows.values())}).items():
+            with formatter.section(title):
+                formatter.write_dl(section, col_max=22)
 
 
-@click.command("denoise", cls=_ListsAlgorithms)
+@click.command("denoise", cls=_GroupedHelp)
 @click.argument("inputs", nargs=-1, metavar="INPUT...", type=click.Path(readable=False))
 @click.option(
     "--algo",
     type=click.Choice(registry.NAMES, case_sensitive=False),
     metavar="NAME",
-    help=f"One of the algorithms below. Default: {registry.DEFAULT}.",
+    help=f"One of the algorithms above. Default: {registry.DEFAULT}.",
 )
 @shared.config_option
 @shared.input_options
@@ -35,7 +62,14 @@ class _ListsAlgorithms(click.Command):
 )
 @click.option("--out-dir", type=shared.PathName(file_okay=False), help="Output folder; it mirrors the inputs' folders.")
 @click.option(
-    "--format", type=click.Choice(shared.FORMATS, case_sensitive=False), help="Output format. Default: the input's."
+    "--format",
+    type=click.Choice(shared.FORMATS, case_sensitive=False),
+    help="Output format. Default: the input's for WFDB, EDF and text tables, else wfdb.",
+)
+@click.option(
+    "--mark-unusable",
+    type=click.Choice(("annotate", "blank"), case_sensitive=False),
+    help="Also write the unusable stretches as the format's own annotations, or as gaps.",
 )
 @shared.force_option
 @shared.picture_options
@@ -56,8 +90,8 @@ class _ListsAlgorithms(click.Command):
 def command(ctx: click.Context, /, **options: Any) -> None:
     """Clean each INPUT, and write the result with a JSON report beside it.
 
-    An INPUT is a WFDB record, a text table, an EDF file, a folder, a RECORDS list, pn:DATABASE/RECORD for
-    PhysioNet, or - for standard input.
+    An INPUT is a recording (WFDB, EDF, a table, MATLAB, NumPy, WAV, HDF5, a spreadsheet, a hospital ECG file and
+    more), a folder or zip of them, a RECORDS list, pn:DATABASE/RECORD for PhysioNet, or - for standard input.
     """
     from ecgclean.run.config import Config, load_config, resolve_steps
 

@@ -4,35 +4,67 @@ from __future__ import annotations
 
 from typing import Any
 
-from ecgclean.report.digest import unusable_seconds
+from ecgclean.report import digest
+from ecgclean.report.clock import duration
 from ecgclean.report.terminal import Terminal, number
 
 NO_MAINS = "none found"
+LEAD_HEADINGS = (
+    "Channel", "Mains", "Mains peak (dB)", "Removed (RMS)", "QRS change", "Est. SNR (dB)", "Usable", "True SNR (dB)",
+    "PRD",
+)  # fmt: skip
 
 
 def show_denoised(terminal: Terminal, report: dict[str, Any], settings: str, name: str) -> None:
     span = report["input"]
-    terminal.say(f"{name}: {span['stop_s'] - span['start_s']:.6g} s, cleaned with {settings}", "bold")
-    headings = ("Channel", "Mains", "Mains peak (dB)", "Removed (RMS)", "QRS change", "SNR (dB)", "PRD", "Unusable")
-    terminal.table(headings, [_denoised_row(channel) for channel in report["channels"] if channel["cleaned"]])
+    terminal.say(f"{name}: {duration(span['stop_s'] - span['start_s'])}, cleaned with {settings}", "bold")
+    leads = [channel for channel in report["channels"] if channel["cleaned"]]
+    terminal.table(LEAD_HEADINGS, list(map(lead_row, leads)))
+    terminal.say(verdict(report))
+    if unchecked := [lead["name"] for lead in leads if not digest.distortion_checked(lead)]:
+        terminal.say(f"Not checked for distortion, for want of clear beats: {', '.join(unchecked)}")
     if passed := [channel["name"] for channel in report["channels"] if not channel["cleaned"]]:
         terminal.say(f"Passed through unchanged: {', '.join(passed)} (--channels chooses others)")
     for warning in report["warnings"]:
         terminal.warn(warning)
 
 
-def _denoised_row(channel: dict[str, Any]) -> list[str]:
+def verdict(report: dict[str, Any]) -> str:
+    """The digest in words."""
+    figures = digest.digest(report)
+    sentences = []
+    if figures.usable_pct is not None:
+        sentences.append(f"Usable: {share(figures.usable_pct)} of the time.")
+    if figures.worst_lead is not None:
+        sentences.append(f"Worst lead: {figures.worst_lead} ({figures.worst_reason}).")
+    if figures.removed_pct is not None:
+        sentences.append(f"Removed: {figures.removed_pct:,.0f}% of the ECG's RMS.")
+    return " ".join(sentences)
+
+
+def share(percent: float) -> str:
+    """Reads 100% and 0% only if it is so."""
+    return f"{percent:.0f}%" if percent in (0, 100) else f"{min(max(percent, 0.1), 99.9):.1f}%"
+
+
+def lead_row(channel: dict[str, Any]) -> list[str]:
     line, metrics = channel["line"], channel["metrics"]
+    unchecked = "" if digest.distortion_checked(channel) else "unchecked"
     return [
         channel["name"],
         number(line["frequency_hz"], ".2f", " Hz") if line["detected"] else NO_MAINS,
         _change(metrics["line_before_db"], metrics["line_after_db"]),
-        number(metrics["removed_rms"], ".3g", _unit(channel)),
-        number(metrics["qrs_change_pct"], "+z.1f", "%"),
+        number(digest.removed_ac_rms(channel), ".3g", _unit(channel)),
+        number(metrics["qrs_change_pct"], "+z.1f", "%") or unchecked,
+        number(digest.typical_snr_db(channel), "z.0f"),
+        " ".join(filter(None, (share(digest.usable_pct(channel)), _in_brackets(digest.main_reason(channel))))),
         _change(metrics.get("snr_in_db"), metrics.get("snr_out_db")),
         number(metrics.get("prd"), ".1f", "%"),
-        number(unusable_seconds(channel) or None, ".1f", " s"),
     ]
+
+
+def _in_brackets(text: str | None) -> str:
+    return f"({text})" if text else ""
 
 
 def show_lines(terminal: Terminal, report: dict[str, Any], name: str) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _PIPED_WIDTH = 120
+_GUTTER = "  "
 _CONTROL_CHARACTERS = dict.fromkeys([*range(0x20), *range(0x7F, 0xA0)], " ")
 
 
@@ -45,28 +47,30 @@ class Terminal:
     def compiling(self) -> None:
         if not self._said_compiling:
             self._said_compiling = True
-            self.say("Compiling the filters for this machine. This takes a few seconds, once.", "dim")
+            self.say("Compiling for this machine. The first use of each algorithm takes a few seconds longer.", "dim")
 
     def table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        """Columns that are empty in every row are left out."""
+        """Empty columns are left out. No cell is broken: columns that do not fit go into a further table."""
         if self.quiet:
             return
-        from rich import box
-        from rich.table import Table
-
-        shown = [column for column in range(len(headings)) if any(row[column] for row in rows)]
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
-        for column in shown:
-            table.add_column(headings[column], justify="right" if column else "left", overflow="fold")
-        for row in rows:
-            table.add_row(*(row[column].translate(_CONTROL_CHARACTERS) for column in shown))
-        self.console.print(table)
+        columns = [
+            _column(heading, [row[place].translate(_CONTROL_CHARACTERS) for row in rows], left=not place)
+            for place, heading in enumerate(headings)
+            if any(row[place] for row in rows)
+        ]
+        for number, part in enumerate(_parts(columns, self.console.width)):
+            *heading, ruled, body = _lines(part)
+            if number:
+                self.console.line()
+            self.console.print("\n".join(heading), style="bold", soft_wrap=True)
+            self.console.print(ruled, style="dim", soft_wrap=True)
+            self.console.print(body, soft_wrap=True)
 
     @contextlib.contextmanager
-    def progress(self, description: str, total: float) -> Iterator[Callable[[float], None]]:
-        """Yields a function that takes how much of `total` is done. Only a terminal shows the bar."""
+    def progress(self, description: str, total: float) -> Iterator[Callable[..., None]]:
+        """Yields a function that takes how much is done, and a new total if it grew. Only a terminal shows the bar."""
         if self.quiet or not sys.stderr.isatty():
-            yield lambda done: None
+            yield lambda done, total=None: None
             return
         from rich import progress
 
@@ -81,10 +85,50 @@ class Terminal:
             *columns, console=self.console, transient=True, redirect_stdout=sys.stdout.isatty()
         ) as bar:
             task = bar.add_task("", total=total)
-            yield lambda done: bar.update(task, completed=done)
+            yield lambda done, total=None: bar.update(task, completed=done, total=total)
 
     def _print(self, message: str, style: str | None) -> None:
-        self.console.print(message.translate(_CONTROL_CHARACTERS), style=style, soft_wrap=True)
+        text = message.translate(_CONTROL_CHARACTERS)
+        # A log keeps each message on one line, for grep. On a screen, lines end between words and never in a path.
+        if sys.stderr.isatty():
+            width = max(self.console.width, 20)
+            text = textwrap.fill(text, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+        self.console.print(text, style=style, soft_wrap=True)
+
+
+def _column(heading: str, cells: list[str], left: bool) -> list[str]:
+    """Two lines of heading, then the cells, all of one width. A heading wider than its cells takes both lines."""
+    from rich.cells import cell_len
+
+    words, widest_cell = heading.split(), max(map(cell_len, cells))
+    splits = [(" ".join(words[:place]), " ".join(words[place:])) for place in range(len(words))]
+    lines = [*min(splits, key=lambda split: max(widest_cell, *map(cell_len, split)), default=("", "")), *cells]
+    width = max(map(cell_len, lines))
+    padded = ((line, " " * (width - cell_len(line))) for line in lines)
+    return [line + space if left else space + line for line, space in padded]
+
+
+def _parts(columns: list[list[str]], width: int) -> Iterator[list[list[str]]]:
+    """The columns in groups that fit `width`, each led by the first column."""
+    from rich.cells import cell_len
+
+    part = columns[:1]
+    for column in columns[1:]:
+        if len(part) > 1 and cell_len(_GUTTER.join(each[0] for each in (*part, column))) > width:
+            yield part
+            part = columns[:1]
+        part.append(column)
+    if part:
+        yield part
+
+
+def _lines(columns: list[list[str]]) -> list[str]:
+    """The heading's lines, a rule, and the body as one text."""
+    from rich.cells import cell_len
+
+    upper, lower, *body = (_GUTTER.join(cells) for cells in zip(*columns, strict=True))
+    rule = ("─" if (sys.stderr.encoding or "").lower().startswith("utf") else "-") * cell_len(lower)
+    return [*filter(None, (upper.rstrip(), lower.rstrip())), rule, "\n".join(map(str.rstrip, body))]
 
 
 def number(value: Any, pattern: str, unit: str = "") -> str:
