@@ -94,7 +94,8 @@ def stage_record(record: Record, path: Path, format: str, staging: Staging) -> l
 def _left_behind(record: Record, format: str) -> list[str]:
     """Warnings about what only the input's own format can carry."""
     if format not in ("wfdb", record.format) and (files := getattr(record.origin, "annotations", ())):
-        return [f"The annotations in {', '.join(file.name for file in files)} come along only with --format wfdb."]
+        names = (record.name + "".join(file.suffixes) if record.unpacked else file.name for file in files)
+        return [f"The annotations in {', '.join(names)} come along only with --format wfdb."]
     if format != "csv" and (columns := getattr(record.origin, "other_columns", ())):
         return [f"Columns that are not signals ({', '.join(columns)}) come along only with --format csv."]
     return []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import os
 import re
 from collections import Counter
@@ -25,6 +26,8 @@ from ecgclean.io.trees import DISK, Disk, Zip
 from ecgclean.io.unpacking import Scratch
 from ecgclean.io.wfdb.layout import parts_named_by
 
+_HEADER_ENDINGS = (".hea", ".HEA", ".Hea")
+_SIGNAL_ENDINGS = (".dat", ".mat", ".DAT", ".MAT", ".Dat", ".Mat")
 _HIDDEN = (".", "~$", "#")
 _SYSTEM_FOLDERS = {"__MACOSX", "__pycache__", "$RECYCLE.BIN", "System Volume Information", "lost+found", "@eaDir"}
 _HOUSEKEEPING = re.compile(
@@ -69,11 +72,11 @@ def find_records(folder: Path) -> list[Path]:
     return [Path(source.path) for source in iter_records(str(folder))]
 
 
-def iter_records(folder: str, tree: Disk = DISK) -> Iterator[Source]:
+def iter_records(folder: str, tree: Disk = DISK, left_out: list[str] | None = None) -> Iterator[Source]:
     """The records under `folder`, sorted by path, each as soon as it is found.
 
     Spreadsheets, archives and arrays lie beside records for many reasons. They count only where there is no other
-    record than earlier results of their own.
+    record than earlier results of their own. Otherwise their paths are added to `left_out`, once the search is over.
     """
     folder = "" if (folder := str(Path(folder))) == "." else folder
     general: list[Source] = []
@@ -81,26 +84,30 @@ def iter_records(folder: str, tree: Disk = DISK) -> Iterator[Source]:
     results: list[Source] = []
     try:
         for source in walk:
-            if not tree.has(os.path.join(os.path.dirname(source.path), source.name + ".report.json")):
-                yield from (*results, source)
-                yield from walk
-                return
             results.append(source)
+            if not tree.has(os.path.join(os.path.dirname(source.path), source.name + ".report.json")):
+                break
+        else:
+            names = {source.name for source in general}
+            if not results or any(result.name.removesuffix("_clean") in names for result in results):
+                yield from general
+                return
+        yield from results
+        yield from walk
     except OSError as error:
         raise InputError(
             f"Cannot search {error.filename or folder}: {error.strerror}. Check the folder and its permissions."
         ) from error
-    names = {source.name for source in general}
-    cleaned_before = any(result.name.removesuffix("_clean") in names for result in results)
-    yield from general if cleaned_before or not results else results
+    if left_out is not None:
+        left_out += (source.path for source in general)
 
 
 def records_in_zip(archive: Zip, folder: str) -> list[Source]:
-    records = list(iter_records(folder, archive))
+    """A zip of one file is that file, whatever its name."""
+    if (records := list(iter_records(folder, archive))) or folder != archive.path:
+        return records
     names = [name for name in archive.names if not re.search(r"(^|/)(\.|__MACOSX/)", name)]
-    if not records and len(names) == 1 and folder == archive.path:
-        return [Source(stem_of(names[0]), "packed", os.path.join(folder, names[0]))]
-    return records
+    return [Source(stem_of(name), "packed", os.path.join(folder, name)) for name in names] if len(names) == 1 else []
 
 
 def _walk(tree: Disk, folder: str, above: tuple[object, ...], general: list[Source]) -> Iterator[Source]:
@@ -110,20 +117,23 @@ def _walk(tree: Disk, folder: str, above: tuple[object, ...], general: list[Sour
     files, folders = tree.entries(folder)
     subfolders = {name for name in folders if not name.startswith(_HIDDEN) and name not in _SYSTEM_FOLDERS}
     prefix = os.path.join(folder, "")
-    headers, others = _without_wfdb_parts(tree, prefix, [name for name in files if not name.startswith(_HIDDEN)])
-    candidates = {name for name in others if _may_be_record(name)}
-    stems = Counter(map(stem_of, candidates))
-    for name in sorted([*headers.values(), *candidates, *subfolders]):
-        path = prefix + name
+    names = set(files)
+    headers, others = _without_wfdb_parts(tree, prefix, files, names)
+    stems: Counter[str] = Counter()
+    for name in _in_order([*headers, *others, *subfolders]):
+        path, (stem, _, ending) = prefix + name, name.rpartition(".")
         if name in subfolders:
             yield from _walk(tree, path, (*above, identity), general)
-        elif name not in candidates:
-            yield Source(name[:-4], "wfdb" if tree is DISK else "packed", path)
-        elif format := _format_of_candidate(tree, path):
+        elif name.startswith(_HIDDEN) or ((ending == "ecg" or ending.isdigit()) and _has_header(stem, names)):
+            continue  # The latter are annotations.
+        elif ending.lower() == "hea":
+            yield Source(stem, "wfdb" if tree is DISK else "packed", path)
+        elif _may_be_record(name) and (format := _format_of_candidate(tree, path)):
             stem = stem_of(name)
-            # rec.xml beside rec.hea is another record, and its result needs another name.
-            if format not in ("csv", "edf") and stems[stem] + (stem in headers) > 1:
-                stem = name.replace(".", "_")
+            if format not in ("csv", "edf"):
+                stems = stems or Counter(map(stem_of, filter(_may_be_record, others)))
+                # rec.xml beside rec.hea is another record, and its result needs another name.
+                stem = name.replace(".", "_") if stems[stem] + _has_header(stem, names) > 1 else stem
             source = Source(stem, format if tree is DISK and format != "general" else "packed", path)
             if format == "general":
                 general.append(source)
@@ -131,34 +141,46 @@ def _walk(tree: Disk, folder: str, above: tuple[object, ...], general: list[Sour
                 yield source
 
 
-def _without_wfdb_parts(tree: Disk, prefix: str, names: list[str]) -> tuple[dict[str, str], list[str]]:
-    """The header of each WFDB record by its stem, and the files that belong to no record."""
-    headers = {name[:-4]: name for name in names if name[-4:].lower() == ".hea"}
-    others, paired = [], set()
-    for name in names:
-        if name[-4:].lower() in SIGNAL_SUFFIXES and (stem := name[:-4]) in headers:
-            paired.add(stem)
-        elif name[-4:].lower() != ".hea":
-            others.append(name)
+def _in_order(names: list[str]) -> Iterator[str]:
+    """A heap gives the first of a million names in a tenth of the time that sorting them takes."""
+    heapq.heapify(names)
+    while names:
+        yield heapq.heappop(names)
+
+
+def _without_wfdb_parts(tree: Disk, prefix: str, files: list[str], names: set[str]) -> tuple[list[str], list[str]]:
+    """The header of each WFDB record, and the files that belong to no record."""
+    headers = [name for name in files if name.endswith(_HEADER_ENDINGS)]
     # Only a header with no signal file of its own name can be the head of a multi-segment record.
-    claimed = _claimed_by(tree, prefix, (headers[stem] for stem in headers.keys() - paired))
-    if any(name[-4:].lower() == ".dat" and name not in claimed for name in others):
-        claimed |= _claimed_by(tree, prefix, (headers[stem] for stem in paired))
-    if claimed:
-        headers = {stem: name for stem, name in headers.items() if name not in claimed}
+    unpaired = [
+        name
+        for name in headers
+        if name[:-3] + "dat" not in names and names.isdisjoint(name[:-4] + ending for ending in _SIGNAL_ENDINGS)
+    ]
+    claimed = _claimed_by(tree, prefix, unpaired)
+    others = [name for name in files if not name.endswith(_HEADER_ENDINGS + _SIGNAL_ENDINGS)]
+    loose = []
+    if len(files) - len(others) > 2 * len(headers) - len(unpaired):
+        loose = [name for name in files if name.endswith(_SIGNAL_ENDINGS) and not _has_header(name[:-4], names)]
+    if any(suffix_of(name) == ".dat" and name not in claimed and not name.startswith(_HIDDEN) for name in loose):
+        claimed |= _claimed_by(tree, prefix, set(headers).difference(unpaired))
     # A signal file that no header claims stays in the list: it is a table, or its user must hear that it was not read.
-    return headers, [name for name in others if name not in claimed and not _is_annotation(name, headers)]
+    others += loose
+    if not claimed:
+        return headers, others
+    return [name for name in headers if name not in claimed], [name for name in others if name not in claimed]
 
 
-def _is_annotation(name: str, headers: dict[str, str]) -> bool:
-    stem, _, ending = name.rpartition(".")
-    return stem in headers and (ending == "ecg" or ending.isdigit())
+def _has_header(stem: str, names: set[str]) -> bool:
+    return any(stem + ending in names for ending in _HEADER_ENDINGS)
 
 
 def _claimed_by(tree: Disk, prefix: str, headers: Iterable[str]) -> set[str]:
     """Names of the segment headers and signal files that belong to these headers."""
     claimed = set()
     for name in headers:
+        if name.startswith(_HIDDEN):
+            continue
         path = Path(prefix + name)
         if tree is not DISK:
             scratch = Scratch()

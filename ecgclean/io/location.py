@@ -25,6 +25,7 @@ from ecgclean.io.formats import (
 )
 from ecgclean.io.trees import DISK, Disk, Zip, open_zip, tree_of
 from ecgclean.io.unpacking import COMPRESSORS, Scratch, find_packed
+from ecgclean.io.wfdb.annotations import beside_edf
 from ecgclean.io.wfdb.layout import parts_named_by, survey
 from ecgclean.io.wfdb.names import split_remote
 
@@ -60,6 +61,8 @@ def files_of(source: Source) -> tuple[Path, ...]:
     path, tree = source.path, tree_of(source.path)
     if source.format == "wfdb":
         return survey(Path(path)).files
+    if source.format == "edf":
+        return (Path(path), *beside_edf(Path(path)))
     if isinstance(tree, Zip):
         return (Path(tree.path),)
     if is_bids_table(path):
@@ -180,7 +183,8 @@ def _is_matlab_of_its_own(path: str, header: str) -> bool:
     """Whether a .mat file only shares its name with a WFDB record, as results in two formats do."""
     if suffix_of(path) != ".mat" or sniff.format_in(DISK.head(path)) != "mat":
         return False
-    return ".mat" not in map(suffix_of, _parts_of(header))
+    parts = _parts_of(header)
+    return bool(parts) and ".mat" not in map(suffix_of, parts)
 
 
 def _zip(path: str) -> Source:

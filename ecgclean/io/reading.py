@@ -60,6 +60,8 @@ def _read_packed(path: str, request: Request) -> Record:
         if sniff.format_in(DISK.head(str(copy))) in COMPRESSORS or copy.suffix.lower() == ".zip":
             raise InputError(f"{path} is an archive within an archive. Unpack the outer one first.")
         inner = identify(str(copy))
+        if inner.format == "edf" and tree is not DISK:
+            scratch.unpack_annotations(tree, f"{uncompressed_name(path)}.hea", Path(f"{copy}.hea"))
         return scratch.adopt(_read_plain(Path(inner.path), inner.format, request))
 
 

@@ -5,18 +5,22 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
+from typing import IO
 
 from ecgclean.core.errors import InputError
 from ecgclean.io.formats import CONTAINERS, suffix_of
 
-HEAD_BYTES = 8192
+_HEAD_BYTES = 8192
+_LONGEST_XML_PROLOGUE_BYTES = 1 << 18
 _PLAIN = re.compile(r"[\t\n\r -~]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _EDF = re.compile(rb"(0 {7}|\xffBIOSEMI).{160}[ 0-9]{2}\D[ 0-9]{2}\D.{10}[ 0-9]{8}", re.DOTALL)
 _NUMBERS_ONLY = re.compile(r"[-+0-9.,;:|\s\"eE]+")
 
+# The root element, or where that lies beyond the bytes at hand, the name in the DOCTYPE.
 _XML_ROOT = re.compile(
-    r"\s*(?:(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^[>]*(?:\[.*?\]\s*)?>)\s*)*+<(?:[\w.-]+:)?([\w.-]+)", re.S
+    r"\s*(?:(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^[>]*(?:\[.*?\]\s*)?>)\s*)*+<(?:!DOCTYPE\s+)?(?:[\w.-]+:)?([\w.-]+)",
+    re.DOTALL | re.IGNORECASE,
 )
 _XML_FORMATS = {"restingecg": "muse", "annotatedecg": "aecg", "restingecgdata": "philips"}
 _DICOM_WAVEFORM_CLASS = b"1.2.840.10008.5.1.4.1.1.9."
@@ -81,7 +85,13 @@ _FOREIGN_BY_SUFFIX = {
 
 def head_of(path: str | os.PathLike[str]) -> bytes:
     with open(path, "rb") as file:
-        return file.read(HEAD_BYTES)
+        return read_head(file)
+
+
+def read_head(file: IO[bytes]) -> bytes:
+    head = file.read(_HEAD_BYTES)
+    is_in_comment = b"<!--" in head[:512] and not _xml_root(head)
+    return head + file.read(_LONGEST_XML_PROLOGUE_BYTES) if is_in_comment else head
 
 
 def format_in(head: bytes) -> str | None:
@@ -107,7 +117,8 @@ def refuse_foreign(path: str, head: bytes) -> None:
     suffix = suffix_of(path)
     root = _xml_root(head)
     # Some loggers write a line in angle brackets above their table.
-    if root and not (suffix not in (".xml", ".html", ".xls") and has_rows_of_numbers(as_text(head) or "")):
+    is_declared = suffix in (".xml", ".html", ".xls") or b"<?xml" in head[:64] or b"<!" in head[:64]
+    if root and (is_declared or not has_rows_of_numbers(as_text(head) or "")):
         if root == "workbook" or (root in ("html", "table") and suffix == ".xls"):
             found = "a spreadsheet saved as a web page or as XML", _SAVE_AS_XLSX
         elif root == "html":

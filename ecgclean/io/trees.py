@@ -9,7 +9,7 @@ import contextlib
 import os
 import re
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import IO, TYPE_CHECKING
 
 from ecgclean.core.errors import InputError
@@ -56,15 +56,11 @@ class Disk:
     def stored_bytes(self, path: str) -> int:
         return os.path.getsize(path)
 
-    def file_of(self, path: str) -> str:
-        """The file on disk that holds `path`."""
-        return path
-
     def head(self, path: str) -> bytes:
         """The first bytes, or none if they cannot be read."""
         try:
             with self.open(path) as file:
-                return file.read(sniff.HEAD_BYTES)
+                return sniff.read_head(file)
         except (OSError, InputError):
             return b""
 
@@ -104,6 +100,17 @@ class Zip(Disk):
     def has(self, path: str) -> bool:
         return self._key(path) in self._members
 
+    def namesakes(self, path: str) -> list[str]:
+        folder = os.path.dirname(path)
+        return [os.path.join(folder, name) for name in self._by_stem.get((*self._key(folder), stem_of(path)), ())]
+
+    @cached_property
+    def _by_stem(self) -> dict[tuple[str, ...], list[str]]:
+        names: dict[tuple[str, ...], list[str]] = {}
+        for *folder, name in self._members:
+            names.setdefault((*folder, stem_of(name)), []).append(name)
+        return names
+
     def has_folder(self, path: str) -> bool:
         return self._key(path) in self._folders
 
@@ -117,9 +124,6 @@ class Zip(Disk):
 
     def stored_bytes(self, path: str) -> int:
         return min(self._members[self._key(path)].compress_size, os.path.getsize(self.path))
-
-    def file_of(self, path: str) -> str:
-        return self.path
 
     def _key(self, path: str) -> tuple[str, ...]:
         return _parts(path[len(self.path) :])

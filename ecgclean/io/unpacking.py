@@ -9,7 +9,7 @@ import shutil
 import tempfile
 import weakref
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -100,10 +100,15 @@ class Scratch:
         """A copy of a WFDB record whose header names the stand-ins, and the real files that went into it."""
         used = [header]
         copy = self._unpack_header(tree, header, used, is_segment=False)
-        for real in tree.namesakes(header):
-            if real not in used and suffix_of(uncompressed_name(real)) not in _NO_ANNOTATIONS:
-                self.unpack(tree, real, beside=copy)  # Perhaps annotations; the reader tells.
-        return copy, used
+        return copy, used + self.unpack_annotations(tree, header, copy, used)
+
+    def unpack_annotations(self, tree: Disk, header: str, copy: Path, taken: Container[str] = ()) -> list[str]:
+        """Bring along the files that share the header's stem. The reader tells which of them are annotations."""
+        others = [real for real in tree.namesakes(header) if real not in taken]
+        others = [real for real in others if suffix_of(uncompressed_name(real)) not in _NO_ANNOTATIONS]
+        for real in others:
+            self.unpack(tree, real, beside=copy)
+        return others
 
     def _unpack_header(self, tree: Disk, header: str, used: list[str], is_segment: bool) -> Path:
         copy = self.unpack(tree, header)
@@ -153,8 +158,12 @@ class Scratch:
         return replace(record, warnings=tuple(map(self._restore, record.warnings)))
 
     def _restore(self, text: str) -> str:
-        pattern = rf"(?:{re.escape(self._folder + os.sep)})?[0-9a-f]{{16}}(?:\.[-\w]{{1,20}})?"
-        return re.sub(pattern, lambda match: self._real_names.get(match[0], match[0]), text)
+        def real_name(match: re.Match[str]) -> str:
+            return self._real_names.get(match[0]) or self._real_names.get(match[1], match[1]) + match[2]
+
+        return re.sub(
+            rf"(?:{re.escape(self._folder + os.sep)})?([0-9a-f]{{16}})((?:\.[-\w]{{1,20}})?)", real_name, text
+        )
 
 
 @contextlib.contextmanager

@@ -50,8 +50,11 @@ def gather_inputs(specs: Sequence[str], lists: Sequence[str] = ()) -> list[Input
     return list(iter_inputs(specs, lists))
 
 
-def iter_inputs(specs: Sequence[str], lists: Sequence[str] = ()) -> Iterator[Input]:
-    """The inputs in order. Folders and lists are searched only as far as the caller has come."""
+def iter_inputs(specs: Sequence[str], lists: Sequence[str] = (), left_out: list[str] | None = None) -> Iterator[Input]:
+    """The inputs in order. Folders and lists are searched only as far as the caller has come.
+
+    `left_out` receives the spreadsheets, archives and arrays that lie among the records of a named folder.
+    """
     if not specs and not lists:
         raise UsageError("No input was given. Name a record, a table or a folder.")
     if STANDARD_STREAM in specs and len(specs) + len(lists) > 1:
@@ -60,7 +63,7 @@ def iter_inputs(specs: Sequence[str], lists: Sequence[str] = ()) -> Iterator[Inp
         if spec == STANDARD_STREAM:
             yield Input(str(saved_standard_input()), ".")
         elif _is_folder(spec):
-            yield from _in_folder(spec, spec)
+            yield from _in_folder(spec, spec, left_out)
         elif os.path.basename(spec) == LIST_NAME:
             yield from _in_list(spec, os.path.dirname(spec))
         else:
@@ -85,9 +88,9 @@ def _is_folder(spec: str) -> bool:
     return os.path.isdir(spec) and not os.path.isfile(spec + ".hea")
 
 
-def _in_folder(folder: str, root: str) -> Iterator[Input]:
+def _in_folder(folder: str, root: str, left_out: list[str] | None = None) -> Iterator[Input]:
     source = None
-    for source in io.iter_records(folder):
+    for source in io.iter_records(folder, left_out=left_out):
         if source.format == "packed" and (members := _in_zip(source.path, root)):
             yield from members
         else:

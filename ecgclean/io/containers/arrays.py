@@ -28,11 +28,13 @@ from ecgclean.io.containers.variables import (
     signals_among,
 )
 from ecgclean.io.table import vocabulary
+from ecgclean.io.table.precision import decimals_of
 from ecgclean.io.table.rates import plainest_rate
 from ecgclean.io.unpacking import check_unpacked_size
 
 _USUAL_CHANNELS = 32  # More than this are as often a stack of beats or of records.
 _MOST_CHANNELS = 512  # Body-surface maps have up to about 350.
+_MOST_DECIMALS = 6  # More are the result of arithmetic, not the steps of a converter.
 _GLIMPSE_SAMPLES = 1000
 _TIME_STEP_S = (1e-5, 0.05)  # Even steps in this range are seconds. Any other time is left to the table parser.
 
@@ -42,26 +44,29 @@ class _Column:
     name: str
     units: str | None
     samples: StoredColumn
-    is_whole: bool
+    step: float | None = None
 
 
 def read_arrays(path: Path, variables: Variables, request: Request) -> Record:
     chosen = choose(path, variables, request.variable)
     warnings = [] if request.variable else _left_out(path, variables, [place for place, _ in chosen])
     channels: list[Channel] = []
-    all_columns, timed = [], None
+    all_columns: list[_Column] = []
+    timed = None
     for place, row in chosen:
         description = Description(variables, place)
         columns = _columns(path, variables, place, row, description, warnings)
         time = _take_time(variables, columns, description)
         fs = _rate(path, place, description, time, request.fs, warnings)
+        columns = [
+            replace(column, name=column.name or f"ch{index}") for index, column in enumerate(columns, len(all_columns))
+        ]
         all_columns += columns
         if fs is None:
             timed = time
         else:
             channels += [
-                Channel(column.name, fs, column.samples, column.units, resolution=1.0 if column.is_whole else None)
-                for column in columns
+                Channel(column.name, fs, column.samples, column.units, resolution=column.step) for column in columns
             ]
     if len({round(len(channel.samples) / channel.fs, 1) for channel in channels}) > 1 or (
         timed and any(len(column.samples) != len(timed.samples) for column in all_columns)
@@ -109,8 +114,10 @@ def _columns(
     if count > _MOST_CHANNELS:
         raise InputError(f"{what} has over {_MOST_CHANNELS} channels, so it is taken for a stack of recordings. {pick}")
     check_unpacked_size(path, path.stat().st_size, length * count * array.dtype.itemsize)
+    step = None if array.dtype.kind == "f" else 1.0
     if length * count <= SMALL_VALUES:
         array = np.asarray(array[tuple(key)])
+        step = step or _decimal_step(array)
         key, axes = [slice(None)] * len(axes), [sorted(axes).index(axis) for axis in axes]
 
     def fetch(column: int, span: slice) -> Any:
@@ -129,38 +136,42 @@ def _columns(
     if count == 1 and (own != place[-1] or not names or len(signals_among(variables)) > 2):
         names = [own] if own not in ("array", "arr_0") and not own.isdigit() else None
     titles = [vocabulary.split_unit(name) for name in names or [""] * count]
+    stated_units = description.units(count, are_counts=step == 1)
     return [
-        _Column(name or f"ch{index}", units or stated, column, array.dtype.kind != "f")
-        for index, ((name, units), stated, column) in enumerate(
-            zip(titles, description.units(count), samples, strict=True)
-        )
+        _Column(name, units or stated, column, step)
+        for (name, units), stated, column in zip(titles, stated_units, samples, strict=True)
     ]
 
 
+def _decimal_step(array: FloatArray) -> float | None:
+    """The power of ten of which every value is a multiple, so that a writer can keep them exactly."""
+    decimals = decimals_of(array[np.isfinite(array)].astype(np.float64))
+    return None if decimals is None or decimals > _MOST_DECIMALS else 10.0**-decimals
+
+
 def _take_time(variables: Variables, columns: list[_Column], description: Description) -> _Column | None:
-    """The time of each sample, from a vector of its own or from the first column, which is then removed."""
+    """The time of each sample, from a column or a vector of its own. Columns of time and index are removed."""
     length = len(columns[0].samples)
-    if len(columns) > 1 and _is_axis(columns[0]):
-        first = columns.pop(0)
-        columns[:] = [
-            replace(column, name=f"ch{index}") if column.name == f"ch{index + 1}" else column
-            for index, column in enumerate(columns)
-        ]
-        if np.any(np.diff(first.samples[:_GLIMPSE_SAMPLES]) != 1) or first.units:  # Steps of 1 count samples.
-            return replace(first, name="time", units=first.units if first.units in vocabulary.SECONDS else None)
+    axes = [column for column in columns if _is_axis(column)] if len(columns) > 1 else []
+    if 0 < len(axes) < len(columns):
+        columns[:] = [column for column in columns if column not in axes]
+        for axis in axes:
+            units = axis.units if axis.units in vocabulary.SECONDS else None
+            if units or np.any(np.diff(axis.samples[:_GLIMPSE_SAMPLES]) != 1):  # Steps of 1 count samples.
+                return replace(axis, name="time", units=units)
     if (place := description.time(length)) is None:
         return None
     vector = variables[place]
     samples = StoredColumn(lambda span: vector[tuple(0 if size == 1 else span for size in vector.shape)], length)
-    units = vocabulary.split_unit(place[-1])[1] or Description(variables, place).units(1)[0]
-    return _Column("time", units if units in vocabulary.SECONDS else None, samples, False)
+    units = vocabulary.split_unit(place[-1])[1] or Description(variables, place).units(1, are_counts=False)[0]
+    return _Column("time", units if units in vocabulary.SECONDS else None, samples)
 
 
 def _is_axis(column: _Column) -> bool:
     """No signal only ever rises."""
-    values = column.samples[: 100 * _GLIMPSE_SAMPLES]
-    steps = np.diff(values)
-    return vocabulary.names_time(column.name) or bool(np.all(steps >= 0) and np.mean(steps > 0) > 0.02)
+    glimpses = (np.diff(column.samples[:length]) for length in (_GLIMPSE_SAMPLES, 100 * _GLIMPSE_SAMPLES))
+    # Time stamps may hold still for a packet of samples, though not as long as a marker channel does.
+    return all(np.all(steps >= 0) and np.mean(steps > 0) > 0.02 for steps in glimpses)
 
 
 def _rate(

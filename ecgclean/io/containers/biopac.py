@@ -18,6 +18,8 @@ _UNITS = {"volts": "V", "volt": "V", "millivolts": "mV", "microvolts": "uV", "µ
 def read(path: Path, format: str, request: Request) -> Record:
     reader = library("bioread.reader", path, format).Reader
     logging.getLogger("bioread").disabled = True  # It prints its errors, which it also raises or lists.
+    # bioread 2025.5 looks for this name on the wrong class, and so fails on a file that has no journal.
+    library("bioread.headers", path, format).JournalHeader.EXPECTED_TAG_VALUE_HEX = "44332211"
     with decoding(path, format), path.open("rb") as file:
         headers = reader.read_headers(file)
         _check_size(path, headers)

@@ -18,7 +18,8 @@ _MAYBE_RATE = re.compile(r"rate|freq|frequency|hz")
 _PERIOD = re.compile(r"(dt|ts|isi|interval|(sample|sampling)(interval|period|time))(s|ms|us)?")
 _NAMES = re.compile(r"((channel|chan|ch|lead|sig|signal|column)(name|label)s?|labels?|channels|leads|names|columns)")
 _UNITS = re.compile(r"(physical|signal)?units?")
-_SCALE = re.compile(r"(adc)?gains?|scale|scalefactor|conversion")
+_CONVERSION = re.compile(r"scalefactor|conversion")  # as NetCDF and NWB call what the stored numbers still need
+_GAIN = re.compile(rf"(adc)?gains?|scale|{_CONVERSION.pattern}")
 
 _LOWEST_SURE_HZ = 100  # Under a name as vague as `rate`, a lower number may be the heart's or the mains'.
 _LONGEST_PERIOD_S = 0.05  # A longer period without a unit is more likely in milliseconds.
@@ -31,6 +32,7 @@ class Description:
         self._variables, self._place = variables, place
         self._own_words = set(vocabulary.words(" ".join(place)).split())
         self._signals = set(signals_among(variables))
+        self._branches = {signal[:depth] for signal in self._signals for depth in range(1, len(signal) + 1)}
 
     def rate(self) -> tuple[float, Place, bool] | None:
         """The rate in Hz, the variable that states it, and whether its name leaves no doubt."""
@@ -59,10 +61,10 @@ class Description:
         lists = (re.split(r"\s*[,;]\s*", texts[0]) if len(texts) == 1 < count else texts for texts in lists if texts)
         return next((texts for texts in lists if texts and len(texts) == count), None)
 
-    def units(self, count: int) -> list[str | None]:
-        """Nothing for whole numbers with a gain beside them, since no rule says whether it multiplies or divides."""
-        is_whole = self._variables[self._place].dtype.kind != "f"
-        if is_whole and any(np.any(value != 1) for _, value in self._matching(_SCALE)):
+    def units(self, count: int, are_counts: bool) -> list[str | None]:
+        """Nothing for counts with a gain beside them, since no rule says whether it multiplies or divides."""
+        factors = self._matching(_GAIN if are_counts else _CONVERSION)
+        if any(np.any(value != 1) for _, value in factors):
             return [None] * count
         lists = (texts_in(value) for _, value in self._matching(_UNITS))
         texts = next((texts for texts in lists if texts and len(texts) in (1, count)), [""])
@@ -100,7 +102,7 @@ class Description:
     def _is_near(self, at: Place) -> bool:
         """False for what lies in the branch of another signal, and so describes that one."""
         branch = at[: len(self._shared(at)) + 1]
-        return branch == at or not any(signal[: len(branch)] == branch for signal in self._signals)
+        return branch == at or branch not in self._branches
 
     def _shared(self, at: Place) -> Place:
         pairs = enumerate(zip(at, self._place, strict=False))

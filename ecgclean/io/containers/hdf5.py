@@ -10,10 +10,10 @@ from ecgclean.core.record import Record
 from ecgclean.io.containers.arrays import read_arrays
 from ecgclean.io.containers.assembly import Request
 from ecgclean.io.containers.libraries import decoding, library
-from ecgclean.io.containers.variables import Variables, flatten
+from ecgclean.io.containers.variables import FEWEST_SAMPLES, Variables, flatten
 from ecgclean.io.unpacking import check_unpacked_size
 
-_LARGEST_DESCRIPTION = 4096  # values in a data set that is read at once, since it may be a rate or a list of names
+_LARGEST_DESCRIPTION_BYTES = 1 << 16  # of a data set that is read at once, since it may be a rate or a list of names
 
 
 def read(path: Path, format: str, request: Request) -> Record:
@@ -25,7 +25,8 @@ def read(path: Path, format: str, request: Request) -> Record:
         if isinstance(item, h5py.Dataset) and not leads_elsewhere(item) and item.shape is not None:
             if item.dtype.names:
                 check_unpacked_size(path, path.stat().st_size, item.nbytes)
-            is_read = item.dtype.names or (item.size <= _LARGEST_DESCRIPTION and item.nbytes < 1 << 20)
+            may_describe = item.size < FEWEST_SAMPLES or item.dtype.kind in "OS"
+            is_read = item.dtype.names or (may_describe and item.nbytes <= _LARGEST_DESCRIPTION_BYTES)
             variables.update(flatten(item[()] if is_read else item, place))
         for key in item.attrs:
             with contextlib.suppress(OSError, TypeError):  # A type that NumPy lacks.

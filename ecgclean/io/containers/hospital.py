@@ -53,8 +53,10 @@ def read(path: Path, format: str, request: Request) -> Record:
             if format == "dicom":
                 _check_dicom(path)
                 chosen, warnings = only_dicom_strip(path, request.variable, scratch)
-            elif format == "aecg":
-                chosen, warnings = only_aecg_strip(path, request.variable, scratch)
+            elif format != "scp":
+                chosen = _in_utf8(path, scratch)
+            if format == "aecg":
+                chosen, warnings = only_aecg_strip(chosen, request.variable, scratch)
             parsed = parser.parse(chosen)
         leads = parsed.leads or parsed.median_beats * bool(request.variable)
         if not leads:
@@ -97,6 +99,17 @@ def _rate(parsed: Any, lead: Any) -> float:
 def _relevant(remarks: list[str]) -> list[str]:
     texts = (re.sub(r"[;,]? \(?see raw_metadata.*", "", remark) for remark in remarks if not _IRRELEVANT.search(remark))
     return [text.rstrip(".") + "." for text in texts]
+
+
+def _in_utf8(path: Path, scratch: Scratch) -> Path:
+    """Python's XML parser takes no code page with several bytes a letter, such as Shift JIS."""
+    declared = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([-\w]+)[^>]*>", sniff.head_of(path))
+    if not declared or re.match(rb"(?i)utf|iso-8859|windows-125|(us-)?ascii", declared[1]):
+        return path
+    copy = scratch.path_for(str(path), ".xml")
+    with scratch.create(copy) as file:
+        file.write(path.read_bytes()[declared.end() :].decode(declared[1].decode(), "replace").encode())
+    return copy
 
 
 def _check_dicom(path: Path) -> None:

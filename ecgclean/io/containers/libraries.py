@@ -37,7 +37,9 @@ def decoding(path: Path, format: str) -> Iterator[list[str]]:
             is_fault = isinstance(error, Exception) or type(error).__name__ == "PanicException"
             if not is_fault or isinstance(error, EcgcleanError) or getattr(error, "filename", None):
                 raise
-            cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+            cause = (
+                " ".join(str(getattr(error, "error_string", error)).split())[:200].rstrip(".") or type(error).__name__
+            )
             raise InputError(
                 f"{path} cannot be read as {CONTAINERS[format].title}: {cause}. "
                 "Check that it was copied whole, or export it again."

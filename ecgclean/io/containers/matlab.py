@@ -26,10 +26,13 @@ _LABCHART_KEYS = {"data", "datastart", "dataend", "titles", "samplerate"}
 def read(path: Path, format: str, request: Request) -> Record:
     head = sniff.head_of(path)
     with decoding(path, format):
-        content = _version_7_3(path) if head[512:516] == b"\x89HDF" or head[:4] == b"\x89HDF" else _earlier(path, head)
+        is_hdf5 = head[512:516] == b"\x89HDF"
+        content = _version_7_3(path) if is_hdf5 else _earlier(path, head)
         has_objects = any(value is None or type(value).__name__ == "MatlabOpaque" for value in content.values())
         content = {name: value for name, value in content.items() if not name.startswith(("__", "#"))}
         variables = _labchart(content) if content.keys() >= _LABCHART_KEYS else flatten(content)
+    if is_hdf5:  # pymatreader's order changes from run to run.
+        variables = {place: variables[place] for place in sorted(variables)}
     if has_objects and not signals_among(variables):
         raise InputError(
             f"{path} holds MATLAB objects, such as tables or timetables, which only MATLAB reads. "

@@ -18,8 +18,8 @@ Place = tuple[str, ...]  # the names from the top of the file down; an attribute
 Variables = dict[Place, Any]  # an array, or a large one on disk that has `shape`, `dtype` and slices
 
 SMALL_VALUES = 1 << 21  # An array up to this size is read whole.
+FEWEST_SAMPLES = 32  # Shorter arrays are settings.
 
-_FEWEST_SAMPLES = 32  # Shorter arrays are settings.
 _EVIDENT_RATIO = 5  # An array with this many times the length of any other is the recording.
 _MOST_LISTED = 20
 _SAYS_ECG = re.compile(r"e[ck]g", re.IGNORECASE)
@@ -27,6 +27,7 @@ _PLAIN_SIGNAL = re.compile(r"(raw )?(data|signals?|sig|val|values|samples|tracin
 _NUMBERED = re.compile(r"(e[ck]g|ch|chan|channel|lead|e[ck]g (ch|channel|lead)) \d+")
 _LEAD_NAME = re.compile(r"((e[ck]g )?(lead )?)(i{1,3}|a ?v ?[rlf]|v \d r?|v \d|ml ?i{1,3}|v ?[xyz])")
 _NOT_SAMPLES = re.compile(r"\b(ann|anns|annot\w*|qrs|rpeaks?|locs|beats|digital|mask|ids?|axis|template|age)\b")
+_LIMB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf")
 _ROW = re.compile(r"(.*)\[(\d{1,12})\]")
 
 
@@ -88,7 +89,7 @@ def signals_among(variables: Variables) -> list[Place]:
     return [
         place
         for place, array in variables.items()
-        if array.dtype.kind in "iuf" and max(array.shape, default=0) >= _FEWEST_SAMPLES and min(array.shape)
+        if array.dtype.kind in "iuf" and max(array.shape, default=0) >= FEWEST_SAMPLES and min(array.shape)
     ]
 
 
@@ -105,7 +106,7 @@ def choose(path: Path, variables: Variables, wanted: str | None) -> list[tuple[P
     """The arrays to read, each with the index along its first axis if the user gave one."""
     signals = signals_among(variables)
     if not signals:
-        raise InputError(f"{path} holds no array of {_FEWEST_SAMPLES} or more real numbers. Check the export.")
+        raise InputError(f"{path} holds no array of {FEWEST_SAMPLES} or more real numbers. Check the export.")
     if wanted is None:
         if evident := _evident(variables, signals):
             return [(place, None) for place in evident]
@@ -176,9 +177,16 @@ def _evident(variables: Variables, signals: list[Place]) -> list[Place]:
         _LEAD_NAME.fullmatch(words[place]) or _NUMBERED.fullmatch(vocabulary.words(place[-1])) for place in likely
     )
     if len(likely) == 1 or (kinds == {(likely[0][:-1], (longest,))} and are_leads):
-        return likely
+        return sorted(likely, key=_lead_order)
     plain = [place for place in plain if place in likely]
     return plain if len(plain) == 1 else []
+
+
+def _lead_order(place: Place) -> tuple[int, list[int]]:
+    """Limb leads first, and then by number, since HDF5 lists its names by the alphabet."""
+    last_word = re.split(r"[\W_]|lead", place[-1].lower())[-1]
+    limb = _LIMB_LEADS.index(last_word) if last_word in _LIMB_LEADS else len(_LIMB_LEADS)
+    return limb, [int(number) for number in re.findall(r"\d{1,9}", place[-1])]
 
 
 def _may_be_samples(variables: Variables, place: Place) -> bool:
@@ -186,7 +194,7 @@ def _may_be_samples(variables: Variables, place: Place) -> bool:
     if is_time(place) or vocabulary.names_index(place[-1]) or _NOT_SAMPLES.search(vocabulary.words(place[-1])):
         return False
     array = variables[place]
-    if len(extent_of(array)) > 1:
+    if len(extent_of(array)) > 1 or _SAYS_ECG.fullmatch(place[-1]):
         return True
     start = np.ravel(array[tuple(slice(4096) for _ in array.shape)])
     return not np.all(start[1:] > start[:-1])

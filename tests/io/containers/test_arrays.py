@@ -82,10 +82,8 @@ def test_the_ecg_among_other_signals(saved, leads, holds):
 
 
 def test_a_vector_for_each_lead(saved, leads, holds):
-    path = saved(**dict(zip(NAMES, leads, strict=True)), sampling_rate=500)
-    assert {channel.name: channel.data.sum() for channel in read(path).channels} == pytest.approx(
-        dict(zip(NAMES, leads.sum(axis=1), strict=True))
-    )
+    path = saved(V1=leads[2], II=leads[1], I=leads[0], sampling_rate=500)
+    holds(read(path), leads, names=NAMES)
     holds(read(path, variable="V1,i"), leads[[2, 0]], names=["V1", "I"])
 
 
@@ -151,6 +149,8 @@ def test_a_first_column_of_time_or_sample_numbers(leads, holds):
     holds(read("timed.npy"), leads, names=["ch0", "ch1", "ch2"])
     np.save("counted.npy", np.vstack([np.arange(2000), leads]))
     holds(read("counted.npy", fs=500), leads)
+    np.save("both.npy", np.vstack([np.arange(2000), leads, TIME]))
+    holds(read("both.npy"), leads)
 
 
 def test_missing_times_are_gaps(leads, holds):
@@ -225,7 +225,7 @@ def test_hdf5_attributes(leads, holds):
 
 
 def test_counts_with_a_gain_are_not_called_millivolts(leads):
-    np.savez("a.npz", ecg=(leads[0] * 200).astype(int), fs=500, units="mV", gain=200)
+    np.savez("a.npz", ecg=np.rint(leads[0] * 200), fs=500, units="mV", gain=200)
     assert read("a.npz").channels[0].units is None
 
 
@@ -305,6 +305,7 @@ def test_array_outputs(call, leads, holds):
     content = loadmat("a_clean.mat", simplify_cells=True)
     np.testing.assert_array_equal(content["signal"], signals.T)
     assert (content["fs"], list(content["channels"])) == (500, NAMES)
+    holds(read("a_clean.hea"), signals)
     record = read("a_clean.mat")  # The WFDB record of the same name does not claim it.
     holds(record, signals, names=NAMES, units="mV")
     assert (record.format, read("a_clean").format) == ("mat", "wfdb")

@@ -74,7 +74,7 @@ def dataset(**values):
     return item
 
 
-def dicom(*strips, fs=500, kind="1.2.840.10008.5.1.4.1.1.9.1.2"):
+def dicom(*strips, fs=500, kind="1.2.840.10008.5.1.4.1.1.9.1.2", syntax=pydicom.uid.ExplicitVRLittleEndian):
     def group(label, numbers):
         channels = [
             dataset(
@@ -97,7 +97,8 @@ def dicom(*strips, fs=500, kind="1.2.840.10008.5.1.4.1.1.9.1.2"):
 
     file = dataset(SOPClassUID=kind, SOPInstanceUID="1.2.3", PatientName=PATIENT, PatientID=PATIENT_ID)
     file.WaveformSequence = [group(*strip) for strip in strips]
-    file.save_as(".made", implicit_vr=False, little_endian=True, enforce_file_format=True)
+    file.file_meta = pydicom.FileMetaDataset(dataset(TransferSyntaxUID=syntax))
+    file.save_as(".made", enforce_file_format=True)
     return Path(".made").read_bytes()
 
 
@@ -211,14 +212,24 @@ def test_a_dtd_is_not_opened(numbers, leads, holds):
     holds(read(stored(muse(numbers, '<?xml version="1.0"?>\n<!DOCTYPE RestingECG SYSTEM "restecg.dtd">\n'))), leads)
 
 
-def test_a_folder_of_hospital_files(call, numbers):
+def test_a_folder_of_hospital_files(numbers):
     Path("in").mkdir()
     stored(muse(numbers), "in/a.xml")
     stored(scp(numbers), "in/a.scp")
     stored(ishne(numbers), "in/b.ecg")
     stored(b"<settings/>", "in/settings.xml")
     stored(dicom(kind="1.2.840.10008.5.1.4.1.1.2"), "in/ct.dcm")
-    call("denoise", "in", "--algo", "none", "--out-dir", "out", "--jobs", 1)
-    assert sorted(path.name for path in Path("out").glob("*.hea")) == ["a_scp.hea", "a_xml.hea", "b.hea"]
+    assert [source.name for source in io.iter_records("in")] == ["a_scp", "a_xml", "b"]
     with pytest.raises(InputError, match="without a waveform"):
         read("in/ct.dcm")
+
+
+def test_long_prologues_and_eastern_code_pages(numbers, leads, holds):
+    text = muse(numbers).decode().replace(PATIENT, "山田")
+    holds(read(stored(f'<?xml version="1.0" encoding="Shift_JIS"?>{text}'.encode("shift_jis"))), leads)
+    holds(read(stored(f"<!-- {'Terms of use. ' * 2000} -->{text}".encode())), leads)
+    holds(read(stored(f"<!DOCTYPE RestingECG [{'<!ELEMENT a (#PCDATA)> ' * 2000}]>{text}".encode())), leads)
+
+
+def test_deflated_dicom(numbers, leads, holds):
+    holds(read(stored(dicom(("", numbers), syntax=pydicom.uid.DeflatedExplicitVRLittleEndian))), leads)

@@ -14,7 +14,7 @@ import wfdb
 
 import ecgclean
 from ecgclean import InputError, io, read
-from ecgclean.run.inputs import gather_inputs
+from ecgclean.run.inputs import gather_inputs, iter_inputs
 
 
 @pytest.fixture
@@ -120,6 +120,14 @@ def test_a_zip_of_many_is_a_folder(call, table, leads, holds):
             read(spec)
 
 
+def test_annotations_beside_a_zipped_edf(call, leads):
+    ecgclean.write(ecgclean.Record("a", [ecgclean.Channel("II", 500, leads[0], "mV")]), "a.edf")
+    wfdb.wrann("beats", "qrs", np.array([100, 600]), ["N", "V"], fs=500)
+    pack("b.zip", {"r01.edf": Path("a.edf").read_bytes(), "r01.edf.qrs": Path("beats.qrs").read_bytes()})
+    call("denoise", "b.zip", "--algo", "none")
+    assert wfdb.rdann("b_clean", "qrs").sample.tolist() == [100, 600]
+
+
 def test_archives_that_are_not_opened(table):
     pack("outer.zip", {"inner.zip": Path(pack("inner.zip", {"a.csv": table})).read_bytes()})
     with tarfile.open("a.tar.gz", "w:gz") as file:
@@ -189,7 +197,9 @@ def test_what_lies_beside_records_is_left_alone(table):
     Path("a.csv").write_text(table)
     for name in ("a.zip", "patients.xlsx", "b.csv.gz", "filters.mat", "split.npy", "voice.wav", "model.h5", "x.xml"):
         Path(name).write_bytes(b"\1\2")
-    assert io.find_records(Path()) == [Path("a.csv")]
+    left_out = []
+    assert [given.spec for given in iter_inputs(["."], left_out=left_out)] == ["a.csv"]
+    assert left_out == ["a.zip", "b.csv.gz", "filters.mat", "model.h5", "patients.xlsx", "split.npy", "voice.wav"]
 
 
 def test_a_folder_of_nothing_but_arrays_twice_over(call, leads, table):
