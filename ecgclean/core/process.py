@@ -13,4 +13,6 @@ def prepare_process() -> None:
     # The matrices here are small: BLAS threads only slow the start and fight with the workers.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # ONNX Runtime's official builds report to Microsoft unless this is set before they load.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

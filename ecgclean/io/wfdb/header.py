@@ -26,6 +26,7 @@ FORMAT_BITS |= {508: 8, 516: 16, 524: 24}
 _DEFAULT_GAIN = 200.0
 _NUMBER = r"[-+]?(?:\d{1,40}(?:[.,]\d{0,40})?|\.\d{1,40})(?:[eE][-+]?\d{1,3})?"
 _INTEGER = re.compile(r"([-+]?\d{1,18})(?:\.0*)?", re.ASCII)
+_WHOLE_NUMBERS = re.compile(r"(?:[-+]?[0-9]{1,18}(?:\.0*)?(?:\s+|$)){0,5}")
 _RATE = re.compile(rf"({_NUMBER})(?:/({_NUMBER})(?:\(({_NUMBER})\))?)?", re.ASCII)
 _STORAGE = re.compile(r"(\d{1,3})(?:x(\d{1,9}))?(?::(\d{1,12}))?(?:\+(\d{1,15}))?", re.ASCII | re.IGNORECASE)
 _SCALE = re.compile(rf"({_NUMBER})(?:\(([-+]?\d{{1,18}})(?:\.0*)?\))?(?:/(.*))?", re.ASCII)
@@ -227,10 +228,9 @@ def _parse_signal_line(line: str, stem: str) -> Signal:
         raise _LineError(f"the gain {scale[1]} is out of all range")
 
     # Resolution, zero, first value, checksum and block size; the description starts where they stop.
-    numbers: list[int] = []
-    while len(numbers) < 5 and (match := _INTEGER.fullmatch(_next_word(rest)[0])):
-        numbers.append(int(match[1]))
-        rest = _next_word(rest)[1]
+    whole = _WHOLE_NUMBERS.match(rest)
+    assert whole
+    numbers, rest = [int(text.partition(".")[0]) for text in whole[0].split()], rest[whole.end() :]
     if len(numbers) < 2 and scale[2] is None and re.search(r"(^|\s)-?\d+\s+-?\d+(\s|$)", rest):
         raise _LineError(f"{_next_word(rest)[0][:40]!r} stands where a whole number belongs")
     adc_bits, adc_zero = [*numbers, 0, 0][:2]

@@ -38,7 +38,8 @@ class BlockCache:
         key = (file, number)
         with self._lock:
             if key not in self._blocks:
-                self._blocks[key] = file.decode_block(number)
+                # Each signal's samples side by side, as they are asked for.
+                self._blocks[key] = np.asfortranarray(file.decode_block(number))
                 self._bytes += self._blocks[key].nbytes
             self._blocks.move_to_end(key)
             while self._bytes > _CACHE_BYTES and len(self._blocks) > 1:

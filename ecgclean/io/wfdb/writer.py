@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import accumulate
 from pathlib import Path
 from typing import IO
 
@@ -75,7 +77,9 @@ def _frame_layout(record: Record) -> tuple[float, list[int]]:
     rates = [float(channel.fs) for channel in record.channels]
     if all(RATE_RANGE_HZ[0] <= rate <= RATE_RANGE_HZ[1] for rate in rates):
         slowest = min(rates)
-        common = slowest / math.lcm(*(Fraction(rate / slowest).limit_denominator(10_000).denominator for rate in rates))
+        common = slowest / math.lcm(
+            *(Fraction(rate / slowest).limit_denominator(10_000).denominator for rate in set(rates))
+        )
         # Annotations count the input's frames, so those come first.
         for frame_rate in (record.origin.rate, common) if isinstance(record.origin, WfdbOrigin) else (common,):
             counts = [round(rate / frame_rate) for rate in rates]
@@ -98,29 +102,32 @@ def _write_samples(
 ) -> tuple[list[int], list[int]]:
     """Returns each channel's first stored number and the sum of them all."""
     gap = packing.gap_value(format)
-    firsts, sums = [], [0] * len(channels)
+    rows = list(accumulate(per_frame, initial=0))
+    baselines = np.repeat([float(scale.baseline) for scale in scales], per_frame)[:, None]
+    firsts, sums = [], np.zeros(rows[-1], np.int64)
     for start, stop in blocks:
-        frames = np.empty((stop - start, sum(per_frame)), np.int16 if FORMAT_BITS[format] <= 16 else np.int32)
-        column = 0
-        for index, (channel, count, scale) in enumerate(zip(channels, per_frame, scales, strict=True)):
-            numbers = np.multiply(channel.samples[start * count : stop * count], scale.gain, dtype=np.float64)
-            np.rint(numbers, out=numbers)
-            if scale.baseline:
-                numbers += scale.baseline
-            if missing := (stop - start) * count - len(numbers):
-                numbers = np.append(numbers, np.full(missing, np.nan))
-            if not gap < numbers.min() <= numbers.max() < -gap:
-                present = np.isfinite(numbers)
-                if np.abs(numbers[present]).max(initial=0) >= -gap:
-                    raise OutputError(f"{channel.name} does not fit the range chosen for it. Use --format csv.")
-                numbers[~present] = gap
-            frames[:, column : column + count] = numbers.reshape(-1, count)
-            column += count
-            sums[index] += int(numbers.sum())
-            if not start:
-                firsts.append(int(numbers[0]))
-        file.write(packing.pack(format, frames))
-    return firsts, sums
+        # A row for each place in a frame, so that all channels are rounded and checked at once.
+        numbers = np.empty((rows[-1], stop - start))
+        for channel, count, scale, row in zip(channels, per_frame, scales, rows, strict=False):
+            values = channel.samples[start * count : stop * count]
+            if missing := (stop - start) * count - len(values):
+                values = np.append(values, np.full(missing, np.nan))
+            np.multiply(values.reshape(-1, count).T, scale.gain, out=numbers[row : row + count])
+        np.rint(numbers, out=numbers)
+        if baselines.any():
+            numbers += baselines
+        if not gap < numbers.min() <= numbers.max() < -gap:
+            present = np.isfinite(numbers)
+            if (overflowing := (present & (np.abs(numbers) >= -gap)).any(axis=1)).any():
+                name = channels[bisect_right(rows, overflowing.argmax()) - 1].name
+                raise OutputError(f"{name} does not fit the range chosen for it. Use --format csv.")
+            numbers[~present] = gap
+        whole: packing.IntArray = numbers.astype(np.int16 if FORMAT_BITS[format] <= 16 else np.int32)
+        sums += whole.sum(axis=1, dtype=np.int32)  # A checksum keeps only 16 bits, so this may wrap.
+        if not start:
+            firsts = whole[rows[:-1], 0].tolist()
+        file.write(packing.pack(format, whole.T))
+    return firsts, np.add.reduceat(sums, rows[:-1]).tolist()
 
 
 def _record_line(record: Record, name: str, rate: float, frames: int) -> str:
