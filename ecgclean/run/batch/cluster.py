@@ -6,7 +6,7 @@ import contextlib
 import logging
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
@@ -21,66 +21,100 @@ _WORKER_TIMEOUT_S = 300
 _POLL_S = 1
 
 
-def run_on_cluster(jobs: Sequence[Job], settings: Settings, address: str) -> Iterator[tuple[int, Outcome]]:
-    """Each job's position and outcome, as they finish. Dask itself gives a dead worker's jobs to another."""
-    try:
-        import distributed
-    except ImportError as error:
-        raise UsageError(
-            "--scheduler needs Dask. In the folder of ecgclean's source, run: pip install '.[cluster]'"
-        ) from error
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise EcgcleanError(
-            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give the address it prints."
-        ) from error
-    waiting = enumerate(jobs)
-    running: dict[Any, int] = {}
-    with client, client.as_current():
-        while True:
-            room = TASKS_PER_THREAD * _worker_threads(client, address) - len(running)
-            for position, job in islice(waiting, max(0, room)):
-                running[client.submit(_run_there, job, settings, os.getcwd(), __version__, pure=False)] = position
-            if not running:
-                return
-            with contextlib.suppress(TimeoutError, distributed.client.FutureCancelledError):
-                distributed.wait(list(running), timeout=_POLL_S, return_when="FIRST_COMPLETED")
-            for future in [future for future in running if future.done() and not future.cancelled()]:
-                position = running.pop(future)
-                yield position, _outcome(future, jobs[position])
-            if any(future.cancelled() for future in running):
-                raise _cluster_lost(address)
+class Cluster:
+    """A connection to the scheduler at `address`. Dask itself gives a dead worker's jobs to another."""
 
+    def __init__(self, settings: Settings, address: str) -> None:
+        try:
+            import distributed
+        except ImportError as error:
+            raise UsageError(
+                "--scheduler needs Dask. In the folder of ecgclean's source, run: pip install '.[cluster]'"
+            ) from error
+        # These log a traceback for each connection that breaks; the user gets one message instead.
+        for name in ("distributed", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        for name in [name for name in logging.root.manager.loggerDict if name.startswith(("distributed.", "tornado."))]:
+            logging.getLogger(name).setLevel(logging.NOTSET)
+        self._settings, self._address = settings, address
+        try:
+            self._client: Any = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise EcgcleanError(
+                f"No Dask scheduler answers at {address}. "
+                "Start one with `dask scheduler`, and give the address it prints."
+            ) from error
 
-def _worker_threads(client: Any, address: str) -> int:
-    try:
-        while not (threads := sum(client.nthreads().values())):
-            client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
-    except Exception as error:  # Dask reports a lost scheduler through many unrelated classes.
-        raise _cluster_lost(address) from error
-    return int(threads)
+    def __enter__(self) -> Cluster:
+        return self
 
+    def __exit__(self, *exception: object) -> None:
+        with contextlib.suppress(Exception):  # A lost scheduler cannot be taken leave of.
+            self._client.close(timeout=_CONNECT_TIMEOUT_S)
 
-def _cluster_lost(address: str) -> EcgcleanError:
-    return EcgcleanError(
-        f"The scheduler at {address} is gone or has no workers. Start it and `dask worker {address}`, "
-        "then run again with --resume."
-    )
+    def run(self, jobs: Iterator[tuple[int, Job]]) -> Iterator[tuple[int, Outcome]]:
+        """Each job's position and outcome, as they finish."""
+        from distributed import wait
+        from distributed.client import FutureCancelledError
+
+        client = self._client
+        running: dict[Any, tuple[int, Job]] = {}
+        with client.as_current():
+            while True:
+                room = TASKS_PER_THREAD * self._worker_threads() - len(running)
+                for position, job in islice(jobs, max(0, room)):
+                    with self._while_connected():
+                        future = client.submit(_run_there, job, self._settings, os.getcwd(), __version__, pure=False)
+                    running[future] = position, job
+                if not running:
+                    return
+                with self._while_connected(), contextlib.suppress(TimeoutError, FutureCancelledError):
+                    wait(list(running), timeout=_POLL_S, return_when="FIRST_COMPLETED")
+                for future in [future for future in running if future.done()]:
+                    position, job = running.pop(future)
+                    with self._while_connected():
+                        outcome = _outcome(future, job)
+                    yield position, outcome
+
+    def _worker_threads(self) -> int:
+        with self._while_connected():
+            while not (threads := sum(self._client.nthreads().values())):
+                try:
+                    self._client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
+                except TimeoutError as error:
+                    raise EcgcleanError(
+                        f"The scheduler at {self._address} has no workers. Start some with "
+                        f"`dask worker {self._address}`, then run again with --resume."
+                    ) from error
+        return int(threads)
+
+    @contextlib.contextmanager
+    def _while_connected(self) -> Iterator[None]:
+        from asyncio import CancelledError
+
+        try:
+            yield
+        except EcgcleanError:
+            raise
+        except (Exception, CancelledError) as error:  # Dask reports a lost scheduler through many unrelated classes.
+            raise EcgcleanError(
+                f"The connection to the scheduler at {self._address} was lost. Finished results are kept. "
+                "Start the scheduler and its workers again, then run the same command with --resume."
+            ) from error
 
 
 def _outcome(future: Any, job: Job) -> Outcome:
+    """Only an error that the task itself raised is the worker's fault; any other is the connection's."""
     from distributed import KilledWorker
 
-    try:
+    if future.status != "error":
         outcome: Outcome = future.result()
-    except KilledWorker:
+        return outcome
+    error = future.exception()
+    if isinstance(error, KilledWorker):
         return worker_died(job)
-    except Exception as error:
-        message = f"The worker could not run this record: {error}. Install the same ecgclean on every worker."
-        return Outcome(job.spec, "failed", error=message)
-    return outcome
+    message = f"The worker could not run this record: {error}. Install the same ecgclean on every worker."
+    return Outcome(job.spec, "failed", job.target, error=message)
 
 
 def _run_there(job: Job, settings: Settings, folder: str, version: str) -> Outcome:

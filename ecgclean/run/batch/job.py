@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ecgclean import io
-from ecgclean.core.errors import EcgcleanError, describe_failure
+from ecgclean.core.errors import describe_failure
 from ecgclean.core.step import Step
 from ecgclean.io import outputs
-from ecgclean.io.outputs import Target, fingerprint
-from ecgclean.io.staging import Staging
+from ecgclean.io.outputs import Target
+from ecgclean.io.staging import Staging, is_disk_full
+from ecgclean.run.batch.provenance import describe_source, finished_earlier, whereabouts
+from ecgclean.run.batch.report_file import report_text
+from ecgclean.run.batch.summary import Row, figures_of
 
 if TYPE_CHECKING:
     from ecgclean.core.record import Record
 
+_SAME_SPAN_WITHIN_S = 1e-3
+
 
 @dataclass(frozen=True)
 class Settings:
-    """What is the same for every record of a run."""
+    """What is the same for every record of a run. Without `returns_report`, an outcome has only its figures."""
 
     steps: tuple[Step, ...]
     fs: float | None = None
@@ -29,14 +34,17 @@ class Settings:
     start: float | None = None
     stop: float | None = None
     truth: str | None = None
+    variable: str | None = None
+    mark_unusable: str | None = None
     force: bool = False
     resume: bool = False
     plot: Path | None = None
     html: Path | None = None
+    returns_report: bool = True
 
     def request(self) -> dict[str, Any]:
         """What decides the result. Defaults are left out, so that `--resume` holds when parameters are added."""
-        options = {name: getattr(self, name) for name in ("fs", "start", "stop", "truth")}
+        options = {name: getattr(self, name) for name in ("fs", "start", "stop", "truth", "variable", "mark_unusable")}
         options["channels"] = list(self.channels) or None
         stages = [{"algo": step.algo, **step.chosen} for step in self.steps]
         return {"stages": stages} | {name: value for name, value in options.items() if value is not None}
@@ -50,38 +58,49 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`status` is "done", "skipped" (finished earlier) or "failed"."""
+    """`status` is "done", "skipped" (finished earlier) or "failed". `figures` are those of the summary's row."""
 
     spec: str
     status: str
+    target: Target | None = None
     report: dict[str, Any] | None = None
+    figures: Row = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
     error: str | None = None
+    disk_full: bool = False
 
 
 def run_job(job: Job, settings: Settings, progress: Callable[[float], None] = lambda fraction: None) -> Outcome:
     """Clean one record. Whatever goes wrong is its outcome, so that the rest of a batch goes on."""
     try:
-        if settings.resume and (report := _finished_earlier(job, settings)):
-            return Outcome(job.spec, "skipped", report)
-        return Outcome(job.spec, "done", _clean(job, settings, progress))
+        earlier = outputs.read_report(job.target.report)
+        if earlier and settings.resume and finished_earlier(job.spec, job.target, settings.request(), earlier):
+            status, report = "skipped", earlier
+        else:
+            status, report = "done", _clean(job, settings, earlier, progress)
+        returned = report if settings.returns_report else None
+        return Outcome(job.spec, status, job.target, returned, figures_of(report), tuple(report["warnings"]))
     except Exception as error:
-        return Outcome(job.spec, "failed", error=describe_failure(error))
+        return Outcome(job.spec, "failed", job.target, error=describe_failure(error), disk_full=is_disk_full(error))
 
 
-def _clean(job: Job, settings: Settings, progress: Callable[[float], None]) -> dict[str, Any]:
-    from ecgclean.report.document import to_json
+def _clean(
+    job: Job, settings: Settings, earlier: dict[str, Any] | None, progress: Callable[[float], None]
+) -> dict[str, Any]:
+    from ecgclean.run.batch.marking import mark_unusable
     from ecgclean.run.pipeline import clean_record
     from ecgclean.run.references import References, read_companion
 
     started = time.perf_counter()
     target = job.target
-    record = io.read(job.spec, fs=settings.fs, start=settings.start, stop=settings.stop)
+    report_path, main_files = target.report, target.main_files
+    record = io.read(job.spec, fs=settings.fs, start=settings.start, stop=settings.stop, variable=settings.variable)
     truth = read_companion(settings.truth, settings.fs) if settings.truth else None
     references = References(record, settings.fs)
     references.own_channels(settings.steps)
     companions = references.opened | ({settings.truth: truth} if settings.truth and truth else {})
     protected = [file for source in (record, *companions.values()) for file in source.files]
-    outputs.check_record_files(target, [*target.main_files, target.report], protected, settings.force)
+    outputs.check_record_files(target, [*main_files, report_path], protected, settings.force)
     pictures = [path for path in (settings.plot, settings.html) if path]
     for path in pictures:
         outputs.check_side_file(path, protected, settings.force)
@@ -89,7 +108,7 @@ def _clean(job: Job, settings: Settings, progress: Callable[[float], None]) -> d
 
     with Staging() as staging:
         # Asking first makes an unwritable folder fail before the work, not after it.
-        report_file = staging.path(target.report)
+        report_file = staging.path(report_path)
         result = clean_record(
             record,
             settings.steps,
@@ -100,16 +119,19 @@ def _clean(job: Job, settings: Settings, progress: Callable[[float], None]) -> d
             progress=progress,
         )
         cleaned_at = time.perf_counter()
-        report = result.report
-        report["warnings"] += io.stage_record(result.record, target.path, target.format, staging)
-        written = {final: temporary for final, temporary in staging.files.items() if final != target.report}
-        outputs.check_record_files(
-            target, [path for path in written if path not in target.main_files], protected, settings.force
-        )
-        report["input"] |= describe_source(job.spec, record)
-        report["companions"] = [describe_source(spec, source) for spec, source in companions.items()]
+        report, cleaned = result.report, result.record
+        if settings.mark_unusable:
+            cleaned = mark_unusable(cleaned, report, settings.mark_unusable, target.format)
+        if earlier:
+            report["warnings"] += _warn_of_another_span(earlier, report, target)
+            staging.obsolete.update(outputs.earlier_marks(target, protected))
+        report["warnings"] += io.stage_record(cleaned, target.path, target.format, staging)
+        written = {final: temporary for final, temporary in staging.files.items() if final != report_path}
+        if further := [path for path in written if path not in main_files]:
+            outputs.check_record_files(target, further, protected, settings.force)
+        _describe_files(report, job, record, companions)
         report["request"] = settings.request()
-        report["output"] = outputs.describe_output(target, written)
+        report["output"] = outputs.describe_output(target, written, staging.obsolete)
         finished = time.perf_counter()
         report["timing"] |= {
             "read_s": read_at - started,
@@ -120,40 +142,28 @@ def _clean(job: Job, settings: Settings, progress: Callable[[float], None]) -> d
             from ecgclean.report.pictures import draw_denoise
 
             draw_denoise(result, settings.plot, settings.html, staging)
-        report_file.write_text(to_json(report, indent=2) + "\n", encoding="utf-8")
+        report_file.write_bytes(report_text(report).encode())
     return report
 
 
-def describe_source(spec: str, record: Record) -> dict[str, Any]:
-    """Where a record came from. `sha256` is that of its largest file, which holds the signal."""
-    files = _fingerprints(record.files)
-    largest = max(files, key=lambda file: file["bytes"], default=None)
-    return {"path": spec, "sha256": largest["sha256"] if largest else None, "files": files}
+def _describe_files(report: dict[str, Any], job: Job, record: Record, companions: dict[str, Record]) -> None:
+    report["input"] |= describe_source(job.spec, record) | whereabouts(job.spec, job.target)
+    report["companions"] = [describe_source(spec, source) for spec, source in companions.items()]
 
 
-def _fingerprints(files: Sequence[Path]) -> list[dict[str, Any]]:
-    return [fingerprint(file) for file in sorted(set(files))]
-
-
-def _finished_earlier(job: Job, settings: Settings) -> dict[str, Any] | None:
-    """The earlier report, if the settings, the input's bytes and the output's bytes are all as it says."""
-    report = outputs.read_report(job.target.report)
-    if not report or report.get("request") != settings.request():
-        return None
+def _warn_of_another_span(earlier: dict[str, Any], report: dict[str, Any], target: Target) -> Iterator[str]:
+    """Looking at an excerpt by cleaning it again would otherwise cost the whole result unnoticed."""
+    new = report["input"]
     try:
-        sources = [(job.spec, report["input"]), *((entry["path"], entry) for entry in report["companions"])]
-        files = report["output"]["files"]
-        finished = (
-            {path.name for path in job.target.main_files[:1]} <= {entry["name"] for entry in files}
-            and all(_is_unchanged(spec, described) for spec, described in sources)
-            and all(fingerprint(job.target.report.parent / entry["name"]) == entry for entry in files)
-        )
-    except (EcgcleanError, KeyError, TypeError):
-        return None
-    return report if finished else None
-
-
-def _is_unchanged(spec: str, described: dict[str, Any]) -> bool:
-    if spec.startswith("pn:"):
-        return bool(spec == described["path"])
-    return bool(_fingerprints(io.locate(spec).files) == described["files"])
+        old = earlier["input"]
+        shift_s = max(abs(old[end] - new[end]) for end in ("start_s", "stop_s"))
+        if old["name"] != new["name"] or shift_s < _SAME_SPAN_WITHIN_S:
+            return
+    except (KeyError, TypeError):
+        return
+    what = "result" if earlier["output"].get("format") == target.format else "report"
+    yield (
+        f"This replaces an earlier {what} that covered another span: {old['start_s']:.10g} to {old['stop_s']:.10g} s, "
+        f"and now {new['start_s']:.10g} to {new['stop_s']:.10g} s. To keep both, give another -o. To look at a "
+        "stretch of a result, use ecgclean view."
+    )

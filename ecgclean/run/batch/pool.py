@@ -6,21 +6,29 @@ The standard pools lose every running job when one worker is killed, or wait for
 from __future__ import annotations
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from importlib import import_module
 from multiprocessing.connection import Connection, wait
+from typing import Any, NamedTuple
 
 from ecgclean.core import jit
 from ecgclean.core.process import prepare_process
 from ecgclean.run.batch.job import Job, Outcome, Settings, run_job
 
 ATTEMPTS = 2
+_MOST_WORKERS_ON_WINDOWS = 61  # Windows waits for at most 63 objects at once, and Python needs two of them.
 _COMPILING = "compiling"
 _GRACE_S = 5
+# After a job this quick, a worker is sent the next but one as well, so that it never waits for the parent.
+_QUICK_JOB_S = 0.1
+_SHARED_MODULES = ("ecgclean.run.pipeline", "ecgclean.io.wfdb.writer")
 
 
 def available_cores() -> int:
@@ -29,53 +37,124 @@ def available_cores() -> int:
 
 def worker_died(job: Job) -> Outcome:
     message = "The worker died on this record each time, perhaps out of memory. Try it alone, or with fewer --jobs."
-    return Outcome(job.spec, "failed", error=message)
+    return Outcome(job.spec, "failed", job.target, error=message)
 
 
-def run_on_processes(
-    jobs: Sequence[Job], settings: Settings, count: int, on_compile: Callable[[], None] = lambda: None
-) -> Iterator[tuple[int, Outcome]]:
-    """Each job's position and outcome, as they finish. A job whose worker dies is tried once more."""
-    waiting = deque((position, 1) for position in range(len(jobs)))
-    idle: list[_Worker] = []
-    busy: dict[object, tuple[_Worker, int, int]] = {}
-    try:
-        while waiting or busy:
-            while waiting and len(busy) < count:
-                worker = idle.pop() if idle else _Worker(settings)
-                position, attempt = waiting.popleft()
-                busy[worker.connection] = (worker, position, attempt)
-                with contextlib.suppress(OSError):  # A dead worker shows up below, as the end of its pipe.
-                    worker.connection.send(jobs[position])
-            for connection in wait([worker.connection for worker, _, _ in busy.values()]):
-                worker, position, attempt = busy[connection]
+class _Task(NamedTuple):
+    position: int
+    job: Job
+    attempt: int = 1
+
+
+class Pool:
+    """Starts its workers at once, so make it before any thread, such as that of a progress bar."""
+
+    def __init__(self, settings: Settings, count: int, on_compile: Callable[[], None] = lambda: None) -> None:
+        self._settings, self._on_compile = settings, on_compile
+        self._count = min(count, _MOST_WORKERS_ON_WINDOWS) if sys.platform == "win32" else count
+        self._workers: list[_Worker] = []
+
+    def __enter__(self) -> Pool:
+        if _may_fork():
+            for name in _SHARED_MODULES:
+                import_module(name)
+            jit.prepare_for_threads()
+            gc.freeze()  # Or each worker's first collection would copy every page that it shares.
+        try:
+            for _ in range(self._count):
+                self._start_worker()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for worker in self._workers:
+            worker.process.terminate()
+        for worker in self._workers:
+            worker.reap()
+
+    def run(self, jobs: Iterator[tuple[int, Job]]) -> Iterator[tuple[int, Outcome]]:
+        """Each job's position and outcome, as they finish. A job whose worker dies is tried once more."""
+        returned: deque[_Task] = deque()
+        while True:
+            for worker in self._workers:
+                while len(worker.tasks) < worker.room and (task := _next_task(returned, jobs)):
+                    worker.send(task)
+            busy: dict[Any, _Worker] = {worker.connection: worker for worker in self._workers if worker.tasks}
+            if not busy:
+                return
+            for worker in [busy[connection] for connection in wait(list(busy))]:
                 message = worker.receive()
-                if message == _COMPILING:
-                    on_compile()
-                    continue
-                del busy[connection]
                 if isinstance(message, Outcome):
-                    idle.append(worker)
-                    yield position, message
-                    continue
-                worker.stop()
-                if attempt < ATTEMPTS:
-                    waiting.appendleft((position, attempt + 1))
+                    yield worker.finish().position, message
+                elif message == _COMPILING:
+                    self._on_compile()
                 else:
-                    yield position, worker_died(jobs[position])
+                    task = worker.tasks.popleft()
+                    returned.extendleft(worker.tasks)
+                    self._replace(worker)
+                    if task.attempt < ATTEMPTS:
+                        returned.appendleft(task._replace(attempt=task.attempt + 1))
+                    else:
+                        yield task.position, worker_died(task.job)
+
+    def _start_worker(self) -> None:
+        with _ctrl_c_held_back():
+            self._workers.append(_Worker(self._settings, [worker.connection for worker in self._workers]))
+
+    def _replace(self, worker: _Worker) -> None:
+        worker.process.terminate()
+        worker.reap()
+        self._workers.remove(worker)
+        self._start_worker()
+
+
+def _next_task(returned: deque[_Task], jobs: Iterator[tuple[int, Job]]) -> _Task | None:
+    return returned.popleft() if returned else next((_Task(*entry) for entry in jobs), None)
+
+
+def _may_fork() -> bool:
+    """A forked worker needs no start-up of its own. That is safe on Linux in a process with one thread."""
+    with contextlib.suppress(OSError):
+        return sys.platform == "linux" and len(os.listdir("/proc/self/task")) == 1
+    return False
+
+
+@contextlib.contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A worker inherits this, and so prints no traceback for a Ctrl-C that comes while it starts."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
     finally:
-        for worker in [*idle, *(worker for worker, _, _ in busy.values())]:
-            worker.stop()
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class _Worker:
-    def __init__(self, settings: Settings) -> None:
-        # Forking is unsafe beside the progress bar's thread.
-        context = multiprocessing.get_context("spawn")
+    """`tasks` are those that it was sent and has not answered; it is at work on the first."""
+
+    def __init__(self, settings: Settings, others: Sequence[Connection]) -> None:
+        forks = _may_fork()
+        context: Any = multiprocessing.get_context("fork" if forks else "spawn")
         self.connection, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs, settings), daemon=True)
-        self._process.start()
+        inherited = [self.connection, *others] if forks else []
+        self.process = context.Process(target=_serve, args=(theirs, settings, inherited), daemon=True)
+        self.process.start()
         theirs.close()
+        self.tasks: deque[_Task] = deque()
+        self.room = 1
+        self._began = 0.0
+
+    def send(self, task: _Task) -> None:
+        if not self.tasks:
+            self._began = time.monotonic()
+        self.tasks.append(task)
+        with contextlib.suppress(OSError):  # A dead worker shows up later, as the end of its pipe.
+            self.connection.send(task.job)
 
     def receive(self) -> object:
         """The worker's next message, or None if it died."""
@@ -84,14 +163,21 @@ class _Worker:
         except (EOFError, OSError):
             return None
 
-    def stop(self) -> None:
-        self._process.terminate()
-        self._process.join(_GRACE_S)
-        self._process.kill()
+    def finish(self) -> _Task:
+        began, self._began = self._began, time.monotonic()
+        self.room = 2 if self._began - began < _QUICK_JOB_S else 1
+        return self.tasks.popleft()
+
+    def reap(self) -> None:
+        self.process.join(_GRACE_S)
+        self.process.kill()
         self.connection.close()
 
 
-def _serve(connection: Connection, settings: Settings) -> None:
+def _serve(connection: Connection, settings: Settings, inherited: Sequence[Connection]) -> None:
+    # While a copy of the parent's end is open here, the parent's death would go unnoticed.
+    for parents_end in inherited:
+        parents_end.close()
     prepare_process()
     # Ctrl-C reaches the whole process group; the parent alone answers it, and then terminates us.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -2,55 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Sequence
+import contextlib
+from collections.abc import Callable, Iterator
 
+from ecgclean.core.errors import OutputError
 from ecgclean.run.batch.job import Job, Outcome, Settings, run_job
+from ecgclean.run.batch.plan import Plan
+
+Progress = Callable[[float], None]
+# Takes jobs with their positions, and gives positions with their outcomes in any order.
+Runner = Callable[[Iterator[tuple[int, Job]], Progress], Iterator[tuple[int, Outcome]]]
 
 
-def run_in_order(
-    entries: Sequence[Job | Outcome],
-    settings: Settings,
-    *,
-    processes: int | None = None,
-    scheduler: str | None = None,
-    progress: Callable[[float], None] = lambda records_done: None,
-    on_compile: Callable[[], None] = lambda: None,
-) -> Generator[Outcome, None, None]:
-    jobs = [entry for entry in entries if isinstance(entry, Job)]
-    finishing = _run(jobs, settings, processes, scheduler, progress, on_compile)
-    early: dict[int, Outcome] = {}
-    position = done = 0
-    try:
-        for entry in entries:
-            if isinstance(entry, Outcome):
-                yield entry
-                continue
-            while position not in early:
-                early.update([next(finishing)])
-                done += 1
-                progress(done)
-            yield early.pop(position)
-            position += 1
-    finally:
-        finishing.close()
-
-
-def _run(
-    jobs: Sequence[Job],
-    settings: Settings,
-    processes: int | None,
-    scheduler: str | None,
-    progress: Callable[[float], None],
-    on_compile: Callable[[], None],
-) -> Generator[tuple[int, Outcome], None, None]:
+@contextlib.contextmanager
+def start_runner(
+    plan: Plan, settings: Settings, processes: int | None, scheduler: str | None, on_compile: Callable[[], None]
+) -> Iterator[Runner]:
     if scheduler:
-        from ecgclean.run.batch.cluster import run_on_cluster
+        from ecgclean.run.batch.cluster import Cluster
 
-        yield from run_on_cluster(jobs, settings, scheduler)
-    elif len(jobs) > 1:
+        with Cluster(settings, scheduler) as cluster:
+            yield lambda jobs, progress: cluster.run(jobs)
+    elif plan.jobs > 1:
         # Even one worker is a process of its own, so that a crash costs one record and not the batch.
-        from ecgclean.run.batch.pool import available_cores, run_on_processes
+        from ecgclean.run.batch.pool import Pool, available_cores
 
-        yield from run_on_processes(jobs, settings, processes or available_cores(), on_compile)
+        with Pool(settings, min(processes or available_cores(), plan.jobs), on_compile) as pool:
+            yield lambda jobs, progress: pool.run(jobs)
     else:
-        yield from ((0, run_job(job, settings, progress)) for job in jobs)
+        yield lambda jobs, progress: ((position, run_job(job, settings, progress)) for position, job in jobs)
+
+
+def run_in_order(plan: Plan, runner: Runner, progress: Progress) -> Iterator[Outcome]:
+    """`progress` is told how many records are done. A full disk ends the run, as all the rest would fail too."""
+    early: dict[int, Outcome] = {}
+
+    def jobs() -> Iterator[tuple[int, Job]]:
+        for position, entry in enumerate(plan):
+            if isinstance(entry, Job):
+                yield position, entry
+            else:
+                early[position] = entry
+
+    due = 0
+    for done, (position, outcome) in enumerate(runner(jobs(), progress), 1):
+        progress(done)
+        if outcome.disk_full and plan.jobs > 1:
+            yield from (early[waiting] for waiting in sorted(early))
+            raise OutputError(f"{outcome.error} The batch has stopped; go on with --resume once there is room.")
+        early[position] = outcome
+        while due in early:
+            yield early.pop(due)
+            due += 1
+    yield from (early[waiting] for waiting in sorted(early))

@@ -1,12 +1,21 @@
+import contextlib
+import errno
 import json
 import os
 import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import psutil
 import pytest
+
+from ecgclean import io
+from ecgclean.cli import denoising
+from ecgclean.run.batch import pool
+from ecgclean.run.batch.job import Settings, run_job
 
 QUICK = ("--algo", "notch", "--line", "50")
 
@@ -84,7 +93,7 @@ def running_batch(call, sample_data):
 
 
 def test_killed_workers_cost_no_record(running_batch, summary):
-    workers = [child for child in psutil.Process(running_batch.pid).children() if "spawn_main" in str(child.cmdline())]
+    workers = [child for child in psutil.Process(running_batch.pid).children() if "tracker" not in str(child.cmdline())]
     assert len(workers) == 2
     for worker in workers:
         worker.kill()
@@ -97,8 +106,57 @@ def test_ctrl_c_leaves_whole_results_that_resume_accepts(running_batch, call, su
     running_batch.send_signal(signal.SIGINT)
     _, errors = running_batch.communicate()
     assert running_batch.returncode == 130
-    assert b"Traceback" not in errors
+    assert b"Traceback" not in errors and b"--resume" in errors
     assert not list(Path("out").glob(".*"))
     finished = len(list(Path("out").glob("*.report.json")))
+    assert [row["status"] for row in summary()] == ["done"] * finished
     call("denoise", "many", "--out-dir", "out", "--resume")
     assert 0 < finished == sum(row["status"] == "skipped" for row in summary()) < 40
+
+
+def test_a_full_disk_stops_the_batch(call, database, summary, monkeypatch):
+    write, tried = io.stage_record, []
+
+    def write_to_a_small_disk(*arguments):
+        tried.append(arguments)
+        if len(tried) > 1:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(*arguments)
+
+    def in_this_process(plan, settings, *_):
+        return contextlib.nullcontext(lambda jobs, progress: ((at, run_job(job, settings)) for at, job in jobs))
+
+    monkeypatch.setattr(io, "stage_record", write_to_a_small_disk)
+    monkeypatch.setattr(denoising, "start_runner", in_this_process)
+    errors = call("denoise", database, "--out-dir", "out", *QUICK, status=1).stderr
+    assert errors.count("No space left") == 1 and "--resume" in errors
+    assert len(tried) == 2
+    assert [row["status"] for row in summary()] == ["done"]
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
+    monkeypatch.setattr(pool, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(pool, "_Worker", started := MagicMock())
+    with pool.Pool(Settings(()), 128):
+        assert started.call_count == 61
+
+
+def test_pictures_of_a_batch_are_left_to_the_viewer(call, database):
+    assert "ecgclean view" in call("denoise", database, "--out-dir", "out", "--plot", "p.png", status=2).stderr
+
+
+def test_replacing_a_result_with_another_span_draws_a_warning(call, database):
+    for options, warned in (([], False), ([], False), (["--start", 5, "--stop", 9], True)):
+        errors = call("denoise", "db/a/rec", *QUICK, *options).stderr
+        assert ("another span: 0 to 60 s, and now 5 to 9 s" in " ".join(errors.split())) == warned
+    assert "ecgclean view rec_clean.hea" in errors
+
+
+def test_a_report_leads_to_its_input_from_anywhere(call, database):
+    os.symlink("db/b/deep", "link")
+    printed = json.loads(call("denoise", "db/a/rec.hea", "-o", "link/x", "--json", *QUICK).stdout)
+    text = Path("link/x.report.json").read_text()
+    assert json.loads(text) == printed
+    assert len(text.splitlines()) < 60
+    for path in (Path("link", printed["input"]["relative_path"]), Path(printed["input"]["absolute_path"])):
+        assert path.samefile("db/a/rec.hea")

@@ -1,4 +1,5 @@
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -21,7 +22,8 @@ def dask_cluster(tmp_path):
 
     def start(role, *args):
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *common, *args]
-        return subprocess.Popen(command, cwd=tmp_path.parent, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        return subprocess.Popen(command, cwd=tmp_path.parent, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}, **quiet)
 
     processes = [start("scheduler", "--port", "0")]
     processes += [start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path) for _ in range(2)]
@@ -32,18 +34,22 @@ def dask_cluster(tmp_path):
             time.sleep(0.1)
         with distributed.Client(scheduler_file=str(file), timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
-            yield client, processes[1:]
+            yield client, processes
     finally:
         for process in processes:
             process.kill()
             process.wait()
 
 
-def test_a_worker_killed_in_mid_run_costs_no_record(call, dask_cluster, sample_data, summary):
-    client, workers = dask_cluster
+@pytest.fixture
+def many(call, sample_data):
     Path("many").mkdir()
     for number in range(RECORDS):
         Path(f"many/t{number:02}.csv").write_bytes((sample_data / "table.csv").read_bytes())
+
+
+def test_a_worker_killed_in_mid_run_costs_no_record(call, dask_cluster, many, summary):
+    client, (_, *workers) = dask_cluster
     args = ["denoise", "many", "--out-dir", "out", "--algo", "mains", "--json", "--scheduler", client.scheduler.address]
     in_flight = []
     with subprocess.Popen([sys.executable, "-m", "ecgclean", *args], stdout=subprocess.PIPE, pipesize=4096) as batch:
@@ -57,6 +63,27 @@ def test_a_worker_killed_in_mid_run_costs_no_record(call, dask_cluster, sample_d
     assert 0 < max(in_flight) <= 2 * 2 * cluster.TASKS_PER_THREAD < RECORDS
     call("denoise", "many/t00.csv", "--algo", "mains", "-o", "here.csv")
     assert {path.read_bytes() for path in Path("out").glob("t*.csv")} == {Path("here.csv").read_bytes()}
+
+
+def test_the_same_bytes_as_here_until_the_scheduler_is_lost(
+    call, dask_cluster, many, noisy_tables, results_in, summary
+):
+    client, (scheduler, *_) = dask_cluster
+    command = [sys.executable, "-m", "ecgclean", "denoise", "--scheduler", client.scheduler.address]
+    subprocess.run([*command, noisy_tables, "--out-dir", "there"], check=True, capture_output=True)
+    for table in Path(noisy_tables).iterdir():
+        call("denoise", table, "--out-dir", "here")
+    assert results_in("there") == results_in("here") != {}
+
+    client.close()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "pipesize": 4096}
+    with subprocess.Popen([*command, "many", "--out-dir", "out", "--algo", "mains", "--json"], **pipes) as batch:
+        batch.stdout.readline()
+        scheduler.kill()
+        errors = batch.communicate()[1].decode()
+    assert batch.returncode == 1
+    assert len(errors.splitlines()) == 1 and "was lost" in errors and "--resume" in errors
+    assert {row["status"] for row in summary()} == {"done"}
 
 
 def test_an_absent_scheduler_gets_a_clear_message(call, sample_data, monkeypatch):
