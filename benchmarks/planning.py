@@ -1,6 +1,6 @@
 """Time how soon a batch of a million records gives its first result, and how long its whole plan takes.
 
-python benchmarks/planning.py [--records N] [--layout flat|nested|list]
+python benchmarks/planning.py [--records N] [--flat]
 
 The records are hard links to a few simulated ones, in the temporary folder. Needs a Unix system.
 """
@@ -10,6 +10,7 @@ from __future__ import annotations
 import argparse
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -57,6 +58,7 @@ def seconds_to_first_result(inputs: list[str]) -> float:
         first, seconds = batch.stdout.readline(), time.perf_counter() - started
         batch.send_signal(signal.SIGTERM)
         batch.communicate()
+    shutil.rmtree("out", ignore_errors=True)
     if '"output"' not in first:
         sys.exit(f"The first record failed: {first}")
     return seconds
@@ -65,17 +67,17 @@ def seconds_to_first_result(inputs: list[str]) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--records", type=int, default=1_000_000)
-    parser.add_argument("--layout", choices=("flat", "nested", "list"), default="nested")
+    parser.add_argument("--flat", action="store_true", help="one folder for all, instead of one for each thousand")
     arguments = parser.parse_args()
     prepare_process()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        Path("list.txt").write_text("\n".join(make_database(arguments.records, arguments.layout == "flat")))
-        specs, lists = ([], ["list.txt"]) if arguments.layout == "list" else (["db"], [])
-        first_s = seconds_to_first_result([*specs, *(f"--from-list={name}" for name in lists)])
-        print(f"First result of {arguments.records:,} records ({arguments.layout}): {first_s:.1f} s, target {TARGET_S}")
+        Path("list.txt").write_text("\n".join(make_database(arguments.records, arguments.flat)))
+        for inputs in (["db"], ["--from-list", "list.txt"]):
+            seconds = seconds_to_first_result(inputs)
+            print(f"First result of {' '.join(inputs)}: {seconds:.1f} s (target: {TARGET_S} s)")
         started = time.process_time()
-        jobs = sum(1 for _ in Plan(specs, lists, Destination(out_dir=Path("other"))))
+        jobs = sum(1 for _ in Plan(["db"], [], Destination(out_dir=Path("out"))))
         peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == "darwin" else 10)
         print(f"Whole plan of {jobs:,} jobs: {time.process_time() - started:.1f} s of processor time, {peak_mib} MiB")
 

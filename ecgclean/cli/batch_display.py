@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from ecgclean.report.summaries import share
 from ecgclean.report.terminal import Terminal, number
 from ecgclean.run.batch.job import Outcome
 from ecgclean.version import __version__
@@ -50,13 +51,21 @@ class BatchDisplay:
         terminal.say(f"{tally}, {counts['warned']} with warnings. Summary: {summary}", "bold")
         if self._other_releases:
             terminal.say(
-                f"{self._other_releases.total()} of the results already done were made by an earlier release "
-                f"({', '.join(sorted(self._other_releases))}). To clean them with {__version__}, leave out --resume."
+                f"An earlier release ({', '.join(sorted(self._other_releases))}) made {self._other_releases.total()} "
+                f"of the results that were already done. To clean those with {__version__}, leave out --resume."
             )
         if pictures and counts["done"]:
             terminal.say(f"Wrote {' and '.join(map(str, pictures))}")
         if results:
             say_how_to_view(terminal, folder)
+
+    def name_left_out(self, paths: Sequence[str]) -> None:
+        if paths:
+            self._terminal.say(
+                f"Left out {len(paths):,} file(s) that may hold recordings, such as {paths[0]}. "
+                "Name them to clean them.",
+                "dim",
+            )
 
     def _warn(self, outcome: Outcome) -> None:
         self._counts["warned"] += 1
@@ -73,7 +82,7 @@ class BatchDisplay:
         rows = [
             [
                 outcome.spec.removeprefix(folder),
-                number(outcome.figures["usable_pct"], ".0f", "%"),
+                "" if outcome.figures["usable_pct"] is None else share(outcome.figures["usable_pct"]),
                 outcome.figures["worst_lead"] or "",
                 outcome.figures["worst_reason"] or "",
                 number(outcome.figures["removed_pct"], ".0f", "%"),

@@ -14,7 +14,7 @@ from typing import Any
 from ecgclean.cli.batch_display import BatchDisplay, say_how_to_view
 from ecgclean.cli.display import print_failure_json, print_json
 from ecgclean.cli.options import channel_names
-from ecgclean.core.errors import OutputError, UsageError
+from ecgclean.core.errors import OutputError, UsageError, describe_failure
 from ecgclean.core.step import Step, describe
 from ecgclean.io import outputs
 from ecgclean.report.summaries import show_denoised
@@ -64,7 +64,7 @@ def denoise_inputs(steps: Sequence[Step], options: Mapping[str, Any]) -> bool:
     batch = BatchDisplay(terminal)
     succeeded = True
     with (
-        _saved_at_the_end(summary),
+        _saved_at_the_end(summary, None if is_batch or options["summary"] else terminal),
         start_runner(plan, settings, options["jobs"], options["scheduler"], terminal.compiling) as runner,
         terminal.progress("Cleaning", plan.jobs) as progress,
     ):
@@ -79,6 +79,7 @@ def denoise_inputs(steps: Sequence[Step], options: Mapping[str, Any]) -> bool:
             else:
                 _show_alone(terminal, outcome, settings, "standard input" if from_pipe else None, to_pipe)
     if is_batch and summary_file:
+        batch.name_left_out(plan.left_out)
         batch.finish(summary_file, out_dir or Path(), [path for path in (settings.plot, settings.html) if path])
     if to_pipe and output and succeeded:
         with open(output, "rb") as file:
@@ -114,7 +115,7 @@ def _default_summary(destination: Destination, is_batch: bool) -> Path | None:
 
 
 @contextlib.contextmanager
-def _saved_at_the_end(summary: Summary | None) -> Iterator[None]:
+def _saved_at_the_end(summary: Summary | None, only_warn_on: Terminal | None) -> Iterator[None]:
     """Also when the run is interrupted or fails; a table that cannot be saved then must not hide the cause."""
     try:
         yield
@@ -123,8 +124,13 @@ def _saved_at_the_end(summary: Summary | None) -> Iterator[None]:
             with contextlib.suppress(OutputError, OSError):
                 summary.save()
         raise
-    if summary:
-        summary.save()
+    try:
+        if summary:
+            summary.save()
+    except (OutputError, OSError) as error:
+        if only_warn_on is None:
+            raise
+        only_warn_on.warn(f"The folder's summary was not brought up to date. {describe_failure(error)}")
 
 
 def _print_outcome(outcome: Outcome) -> None:

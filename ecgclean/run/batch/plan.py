@@ -58,7 +58,8 @@ class Plan:
         self._real_folder = lru_cache(_FOLDERS_REMEMBERED)(self._resolve)
         self._result_folder = lru_cache(_FOLDERS_REMEMBERED)(self._place_results)
 
-        inputs = iter_inputs(specs, lists)
+        self._left_out: list[str] = []
+        inputs = iter_inputs(specs, lists, left_out=self._left_out)
         if destination.out_dir:
             inputs = _outside(destination.out_dir, inputs)
         ahead = list(islice(inputs, PLANNED_AHEAD))
@@ -84,6 +85,11 @@ class Plan:
                 if position < len(self._entries) and (entry := self._entries[position]):
                     yield entry
                 position += 1
+
+    @property
+    def left_out(self) -> list[str]:
+        """Files that a search passed over though they may hold recordings, other than results."""
+        return [path for path in self._left_out if not os.path.exists(os.path.splitext(path)[0] + REPORT_SUFFIX)]
 
     def also_write(self, paths: Sequence[Path]) -> None:
         """The summary, plot and page must be neither inputs nor other outputs."""

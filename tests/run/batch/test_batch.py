@@ -5,10 +5,12 @@ import os
 import signal
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import MagicMock
 
+import numpy as np
 import psutil
 import pytest
 
@@ -160,3 +162,20 @@ def test_a_report_leads_to_its_input_from_anywhere(call, database):
     assert len(text.splitlines()) < 60
     for path in (Path("link", printed["input"]["relative_path"]), Path(printed["input"]["absolute_path"])):
         assert path.samefile("db/a/rec.hea")
+
+
+def test_workers_read_one_zip_side_by_side(call, sample_data, summary):
+    """A forked worker inherits whatever file the planning left open, and with it the position in that file."""
+    with zipfile.ZipFile("db.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for number in range(20):
+            for suffix in (".hea", ".dat"):
+                archive.write(sample_data / f"rec{suffix}", f"p{number}/rec{suffix}")
+    command = [sys.executable, "-m", "ecgclean", "denoise", "db.zip", "--out-dir", "out", "--algo", "none", "-j", "2"]
+    subprocess.run(command, check=True, capture_output=True)
+    assert len(summary()) == 20
+    assert set(signals_in("out").values()) == {(sample_data / "rec.dat").read_bytes()}
+
+
+def test_files_that_a_search_passed_over_are_named(call, database):
+    np.save("db/a/extra.npy", np.zeros(1000))
+    assert "such as db/a/extra.npy" in call("denoise", "db/a", "--out-dir", "out", "--algo", "none").stderr

@@ -95,7 +95,7 @@ def test_resume_counts_the_results_of_an_earlier_release(call, cleaned):
         report = Path("out", name)
         report.write_text(json.dumps(json.loads(report.read_text()) | {"version": "0.9.0"}))
     errors = call("denoise", "db", "--out-dir", "out", *COPY, "--resume").stderr
-    assert "2 of the results already done were made by an earlier release (0.9.0)" in errors
+    assert "An earlier release (0.9.0) made 2 of the results" in errors
 
 
 def test_the_table_and_the_terminal_name_a_dead_lead(call, ecg, summary):
