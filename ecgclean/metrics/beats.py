@@ -1,137 +1,196 @@
-"""What cleaning did to the heartbeats."""
+"""Which beats to average, and where the waves of a beat lie at any heart rate.
+
+As in signal-averaged ECG, beats are aligned by their correlation with a template (Woody, 1967), and those that do not
+match it are left out. Correlating slopes, and each beat with the template of the others, is our own choice.
+"""
 
 from __future__ import annotations
 
 import math
-from functools import lru_cache
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
+from ecgclean.dsp.gaps import fill_gaps
 from ecgclean.dsp.qrs import find_beats
-from ecgclean.dsp.robust import percentile, windows
+from ecgclean.dsp.robust import median, windows
+from ecgclean.metrics.excerpts import Excerpts, Indices
 
-# Seconds from the R peak.
-_BEAT = (-0.25, 0.45)
-_QRS = (-0.06, 0.06)
-_PQ = (-0.08, -0.06)
-_ST = (0.10, 0.12)
+FEWEST_BEATS = 3  # ten seconds at 20 a minute
 
-_LOWEST_RATE_HZ = 50.0
-_FEWEST_BEATS = 5
-_PERCENTILE = 95
-# A change counts once its power is this many times what chance would leave in the average.
-_SIGNIFICANCE = 4.0
-# Peaks whose average holds less of their power than this are not heartbeats; EEG, for one, has none.
-_LEAST_LIKENESS = 0.3
+# Seconds from the R peak of a human heart at rest.
+_BEAT_S = (-0.25, 0.45)
+_QRS_S = (-0.06, 0.06)
+_PQ_S = (-0.08, -0.06)
+_ST_S = (0.10, 0.12)
+# Below this beat interval (150 a minute) the waves are taken to narrow with it. That fits rabbits and mice.
+_WAVES_NARROW_BELOW_S = 0.4
+_LOWEST_RATE_HZ = 50.0  # below it, a QRS complex is too few samples to measure
+_FINEST_STEP_S = 0.00125  # samples are averaged in groups down to no less than 800 Hz, for a human heart
 
-
-class BeatTruth:
-    """The beats of the true signal, to measure cleaned versions at."""
-
-    def __init__(self, truth: list[FloatArray], fs: float) -> None:
-        self._fs = fs
-        self._beats = [_whole_beats(part, fs) for part in truth]
-        self._truth = _cut(truth, self._beats, fs)
-        self._true_size = _qrs_size(self._truth, fs)
-
-    def errors(self, cleaned: list[FloatArray]) -> dict[str, float | None]:
-        """95th percentiles over beats: QRS peak-to-peak error in percent, and ST level error in the lead's units."""
-        beats = _cut(cleaned, self._beats, self._fs)
-        true_size = self._true_size
-        usable = np.isfinite(beats.sum(axis=1)) & (true_size > 0)
-        if not usable.any():
-            return {"qrs_error_pct": None, "st_error": None}
-        qrs = 100 * abs(_qrs_size(beats, self._fs)[usable] / true_size[usable] - 1)
-        error = (beats - self._truth)[usable]
-        st = abs(error[:, _part(_ST, self._fs)].mean(axis=1) - error[:, _part(_PQ, self._fs)].mean(axis=1))
-        return {"qrs_error_pct": percentile(qrs, _PERCENTILE), "st_error": percentile(st, _PERCENTILE)}
+_SLOPE_S = 0.02  # slopes over one cycle of 50 Hz favour the QRS complex, and hold little mains or wander
+_MATCHED_S = 0.14  # to each side of the peak: a heartbeat is quiet around its QRS complex, and noise is not
+_LARGEST_SHIFT_S = 0.05  # from an R wave to its S wave, since a detector may mark either
+_BEATS_TO_CHOOSE_A_LEAD = 32
+# Both chosen on the development records: nearly all ECG leads pass, and white noise does not.
+_LEAST_CORRELATION = 0.7
+_LEAST_MATCHING_SHARE = 0.25
 
 
-def beat_change(noisy: list[FloatArray], cleaned: list[FloatArray], fs: float, line_hz: list[float]) -> dict[str, Any]:
-    """How the average beat changed. Noise is not locked to the heart and averages out; distortion is, and stays."""
-    beats = [_whole_beats(part, fs) for part in cleaned]
-    before, after = _cut(noisy, beats, fs), _cut(cleaned, beats, fs)
-    unknown = {"qrs_change_pct": None, "shape_change_pct": None}
-    if len(after) < _FEWEST_BEATS:
-        return unknown
-    nuisance = _nuisance_basis(fs, tuple(line_hz))
-    qrs, count = _part(_QRS, fs), len(after)
-    removed = np.subtract(before, after, out=before)
-    removed -= (removed @ nuisance) @ nuisance.T
-    complexes = after[:, qrs] - (after @ nuisance) @ nuisance[qrs].T
-    average_removed, average_after = removed.sum(axis=0) / count, after.sum(axis=0) / count
-    average_after -= nuisance @ (average_after @ nuisance)
-    average_before = average_after + average_removed
-    size, power = _qrs_size(average_before, fs), _mean_square(average_before)
-    if not size > 0 or _mean_square(average_after[qrs]) < _LEAST_LIKENESS * _mean_square(complexes):
-        return unknown
-    locked = _mean_square(average_removed)
-    chance = (_mean_square(removed) - locked) / (count - 1)
-    return {
-        "qrs_change_pct": float(100 * (_qrs_size(average_after, fs) / size - 1)),
-        "shape_change_pct": 100 * math.sqrt(max(0, locked - chance) / power)
-        if locked > _SIGNIFICANCE * chance
-        else 0.0,
-    }
+@dataclass(frozen=True)
+class BeatWindow:
+    """The stretch that is cut around each R peak, as points that are each the mean of `step` samples."""
+
+    fs: float
+    interval_s: float  # the median time between beats
+
+    @classmethod
+    def around(cls, peaks: Indices, fs: float) -> BeatWindow:
+        return cls(fs, float(median(peaks[1:] - peaks[:-1])) / fs if len(peaks) > 1 else math.inf)
+
+    @property
+    def wave_scale(self) -> float:
+        return min(1.0, self.interval_s / _WAVES_NARROW_BELOW_S)
+
+    @cached_property
+    def step(self) -> int:
+        return max(1, int(_FINEST_STEP_S * self.wave_scale * self.fs))
+
+    @cached_property
+    def before(self) -> int:
+        """Points before the peak."""
+        return round(-_BEAT_S[0] / (_BEAT_S[1] - _BEAT_S[0]) * self.width)
+
+    @cached_property
+    def width(self) -> int:
+        """Points in all: one beat interval at most."""
+        return max(8, round(min(self.interval_s, _BEAT_S[1] - _BEAT_S[0]) * self.fs / self.step))
+
+    @cached_property
+    def qrs(self) -> slice:
+        return self._part(_QRS_S)
+
+    @property
+    def pq(self) -> slice:
+        return self._part(_PQ_S)
+
+    @property
+    def st(self) -> slice:
+        return self._part(_ST_S)
+
+    def points(self, human_s: float) -> int:
+        """The points that stand for so many seconds of a human heart's waves."""
+        return round(human_s * self.wave_scale * self.fs / self.step)
+
+    def whole(self, peaks: Indices, excerpts: Excerpts) -> Indices:
+        """The `peaks` whose windows lie inside an excerpt."""
+        return peaks[excerpts.hold(peaks, self.before * self.step, (self.width - self.before) * self.step)]
+
+    def cut(self, signal: FloatArray, peaks: Indices) -> FloatArray:
+        """A fresh (beats, points) array."""
+        return _cut(signal, peaks - self.before * self.step, self.width, self.step)
+
+    def _part(self, human_s: tuple[float, float]) -> slice:
+        first, last = (max(0, self.before + self.points(edge)) for edge in human_s)
+        return slice(first, min(self.width, max(last, first + 1)))
 
 
-@lru_cache(maxsize=32)
-def _nuisance_basis(fs: float, line_hz: tuple[float, ...]) -> FloatArray:
-    """Orthonormal columns that span a sloping baseline and slowly changing mains within one beat."""
-    t = np.arange(_width(fs)) / fs
-    t -= t.mean()
-    waves = [wave(2 * np.pi * hz * t) * t**order for hz in line_hz for wave in (np.cos, np.sin) for order in range(3)]
-    basis, strengths, _ = np.linalg.svd(np.column_stack([t**0, t, *waves]), full_matrices=False)
-    return np.ascontiguousarray(basis[:, strengths > 1e-8 * strengths[0]])
+@dataclass(frozen=True, eq=False)
+class DominantBeats:
+    """The aligned beats of the commonest shape. `share` is their number over that of all peaks."""
+
+    peaks: Indices
+    window: BeatWindow
+    share: float
 
 
-def _whole_beats(signal: FloatArray, fs: float) -> NDArray[np.int64]:
-    """First sample of each beat that lies inside `signal` and touches no gap."""
-    present = np.isfinite(signal)
-    if fs < _LOWEST_RATE_HZ or present.sum() <= _width(fs):
+def find_peaks(leads: Sequence[FloatArray], excerpts: Excerpts) -> Indices:
+    """The R peaks in the joined excerpts of some leads, found a minute or so at a time."""
+    if excerpts.fs < _LOWEST_RATE_HZ or not excerpts.length:
         return np.zeros(0, np.int64)
-    has_gaps = not present.all()
-    bridged = np.interp(np.arange(len(signal)), np.flatnonzero(present), signal[present]) if has_gaps else signal
-    starts = _same_side(bridged, find_beats(bridged[None, :], fs), fs) + round(_BEAT[0] * fs)
-    starts = starts[(starts >= 0) & (starts + _width(fs) <= len(signal))]
-    return starts[windows(present, _width(fs))[starts].all(axis=1)] if has_gaps else starts
+    pieces = max(1, excerpts.length // excerpts.minute)
+    found = []
+    for start, stop in pairwise(excerpts.length * number // pieces for number in range(pieces + 1)):
+        x = np.array([lead[start:stop] for lead in leads])
+        if not math.isfinite(x.sum()):
+            x = np.array([fill_gaps(lead) for lead in x])
+        found.append(start + find_beats(x, excerpts.fs))
+    return np.concatenate(found)
 
 
-def _same_side(signal: FloatArray, peaks: NDArray[np.int64], fs: float) -> NDArray[np.int64]:
-    """Each beat's peak on the side that most have theirs. Where R and S are alike, a mix would blur the average."""
-    reach = round(_QRS[1] * fs)
-    peaks = peaks[(peaks >= reach) & (peaks < len(signal) - reach)]
-    if not len(peaks):
-        return peaks
-    complexes = windows(signal, 2 * reach + 1)[peaks - reach]
-    upward = complexes[:, reach] > complexes.mean(axis=1)
-    mostly_upward = 2 * upward.sum() >= len(upward)
-    moved = peaks - reach + (complexes.argmax(axis=1) if mostly_upward else complexes.argmin(axis=1))
-    return np.where(upward == mostly_upward, peaks, moved)
+def dominant_beats(leads: Sequence[FloatArray], peaks: Indices, excerpts: Excerpts) -> DominantBeats | None:
+    """None where too few of the `peaks` are alike to be heartbeats, as in noise or most EEG.
+
+    Aligning matters: a detector marks the very sample that noise lifted, which would lock that noise to the beats.
+    """
+    if len(peaks) < FEWEST_BEATS or excerpts.fs < _LOWEST_RATE_HZ:
+        return None
+    window = BeatWindow.around(peaks, excerpts.fs)
+    lag, half, shift = (max(1, window.points(each)) for each in (_SLOPE_S, _MATCHED_S, _LARGEST_SHIFT_S))
+    reach = lag + half + shift
+    peaks = peaks[excerpts.hold(peaks, reach * window.step, reach * window.step)]
+    if len(peaks) < FEWEST_BEATS:
+        return None
+    lead = _clearest(leads, peaks, lag * window.step, half * window.step)
+    around = _cut(lead, peaks - reach * window.step, 2 * reach, window.step)
+    sums = np.cumsum(around - around[:, :1], axis=1)
+    slopes = sums[:, 2 * lag :] - 2 * sums[:, lag:-lag] + sums[:, : -2 * lag]
+    slopes[~np.isfinite(sums[:, -1])] = 0.0
+
+    shifts, matching = np.full(len(peaks), shift), np.ones(len(peaks), bool)
+    shapes = _unit_rows(slopes[:, shift:-shift])
+    for _ in range(2):
+        _best_shifts(slopes, shapes[matching].sum(axis=0), shifts)
+        shapes = _unit_rows(windows(slopes, 2 * half)[np.arange(len(peaks)), shifts])
+        others = _unit_rows(shapes[matching].sum(axis=0) - shapes * matching[:, None])
+        correlations = np.einsum("ij,ij->i", shapes, others)
+        # The better half makes the next template, so that of two common shapes one wins.
+        matching = correlations >= min(_LEAST_CORRELATION, median(correlations))
+    matching = correlations >= _LEAST_CORRELATION
+    aligned = window.whole((peaks + (shifts - shift) * window.step)[matching], excerpts)
+    share = np.count_nonzero(matching) / len(peaks)
+    enough = len(aligned) >= FEWEST_BEATS and share >= _LEAST_MATCHING_SHARE
+    return DominantBeats(aligned, window, share) if enough else None
 
 
-def _cut(excerpts: list[FloatArray], beats: list[NDArray[np.int64]], fs: float) -> FloatArray:
-    parts = [windows(part, _width(fs))[at] for part, at in zip(excerpts, beats, strict=True) if len(at)]
-    if len(parts) == 1:
-        return parts[0]
-    return np.concatenate(parts) if parts else np.zeros((0, _width(fs)))
+def _clearest(leads: Sequence[FloatArray], peaks: Indices, lag: int, half: int) -> FloatArray:
+    """The lead whose slopes around the peaks are most alike."""
+    if len(leads) == 1:
+        return leads[0]
+    some = peaks[:: -(-len(peaks) // _BEATS_TO_CHOOSE_A_LEAD)]
+    places = some[:, None] + np.arange(-half, half, max(1, lag // 2))
+    values = np.array([lead[places] for lead in leads])
+    slopes = values[..., 2:] - values[..., :-2]
+    total = _unit_rows(np.where(np.isfinite(slopes), slopes, 0.0)).sum(axis=1)
+    return leads[int(np.einsum("ij,ij->i", total, total).argmax())]
 
 
-def _width(fs: float) -> int:
-    return max(2, round((_BEAT[1] - _BEAT[0]) * fs))
+def _cut(signal: FloatArray, starts: Indices, points: int, step: int) -> FloatArray:
+    if not len(starts):
+        return np.zeros((0, points))
+    rows = windows(signal, points * step)[starts]
+    return rows if step == 1 else np.einsum("ijk->ij", rows.reshape(-1, points, step)) / step
 
 
-def _part(seconds: tuple[float, float], fs: float) -> slice:
-    first, last = (round(edge * fs) - round(_BEAT[0] * fs) for edge in seconds)
-    return slice(first, max(last, first + 1))
+def _unit_rows(rows: FloatArray) -> FloatArray:
+    lengths = np.sqrt(np.einsum("...i,...i->...", rows, rows))
+    return rows / np.where(lengths > 0, lengths, np.inf)[..., None]
 
 
-def _qrs_size(beats: FloatArray, fs: float) -> Any:
-    return np.ptp(beats[..., _part(_QRS, fs)], axis=-1)
-
-
-def _mean_square(values: FloatArray) -> float:
-    return float(np.vdot(values, values)) / values.size
+@jit.vector_kernel
+def _best_shifts(rows: FloatArray, template: FloatArray, shifts: Indices) -> None:
+    """Where in each row the template fits best, by cross-correlation."""
+    for number in range(len(rows)):
+        best = 0.0
+        for shift in range(rows.shape[1] - len(template) + 1):
+            part = rows[number, shift:]
+            product = 0.0
+            for at in range(len(template)):
+                product += part[at] * template[at]
+            if product > best:
+                best, shifts[number] = product, shift

@@ -12,7 +12,7 @@ from ecgclean.core.line import Line
 from ecgclean.core.record import Channel, Record
 from ecgclean.core.samples import Samples, Spool, spans
 from ecgclean.core.step import Step
-from ecgclean.metrics.scorer import Scorer
+from ecgclean.metrics.truth import Truth
 from ecgclean.ranking.candidates import Candidate
 from ecgclean.run.pipeline import channels_to_clean, group_by_rate
 from ecgclean.run.references import References, truth_for
@@ -44,9 +44,9 @@ class Case:
     record: Record
     channels: list[Channel]
     leads: list[Samples]
-    truths: Sequence[Samples | None]
+    truths: list[Samples]  # one for each lead, or none
     lines: list[Line]
-    scorers: list[Scorer]
+    judges: list[Truth]  # one for each truth
     recorded: dict[tuple[str, ...], list[Samples]]
     noises: Sequence[NoiseSpec]
     added: list[list[Samples]]
@@ -114,9 +114,7 @@ class Subject:
             channels = [self.record.channels[index] for index in group]
             fs = channels[0].fs
             leads = [_at_hand(channel.samples) for channel in channels]
-            truths: Sequence[Samples | None] = [
-                _at_hand(self._truths[index]) if self._truths else None for index in group
-            ]
+            truths = [_at_hand(self._truths[index]) for index in group if self._truths]
             added: list[list[Samples]] = []
             if noises:
                 noisy = add_noise(leads, fs, noises, seed, first_lead)
@@ -125,12 +123,21 @@ class Subject:
                 self.files += noisy.files
             first_lead += len(group)
             lines = find_lines(leads, fs)
-            scorers = [Scorer(lead, fs, truth, line) for lead, truth, line in zip(leads, truths, lines, strict=True)]
+            judges = _judges(truths, leads, fs, bool(noises))
             recorded = {
                 names: [_at_hand(each) for each in self.opened.references.aligned(step, channels[0])]
                 for names, step in self._steps.items()
             }
-            yield Case(self.record, channels, leads, truths, lines, scorers, recorded, noises, added)
+            yield Case(self.record, channels, leads, truths, lines, judges, recorded, noises, added)
+
+
+def _judges(truths: list[Samples], leads: list[Samples], fs: float, noise_added: bool) -> list[Truth]:
+    if not noise_added:
+        return [Truth(truth, lead, fs) for truth, lead in zip(truths, leads, strict=False)]
+    from ecgclean.metrics.input_as_truth import InputAsTruth  # It loads scipy.fft.
+
+    own_lines = find_lines(truths, fs)
+    return [InputAsTruth(truth, lead, fs, line) for truth, lead, line in zip(truths, leads, own_lines, strict=True)]
 
 
 def _at_hand(samples: Samples) -> Samples:

@@ -20,7 +20,7 @@ _SHORTEST_BIN_S = 0.1
 
 
 def example_of(case: Case, leaders: Sequence[Candidate]) -> Example:
-    length, truth = round(_EXCERPT_S * case.fs), case.truths[0]
+    length, truth = round(_EXCERPT_S * case.fs), case.truths[0] if case.truths else None
     outputs, curves = {}, {}
     for candidate in leaders[:_MOST_SHOWN]:
         cleaned = run_candidate(candidate, case)[0][-1][1].samples

@@ -9,9 +9,10 @@ from functools import cache, partial
 from typing import Any
 
 from ecgclean.core.errors import DivergenceError, describe_failure
+from ecgclean.core.samples import Samples
 from ecgclean.core.stage import LeadOutput, StageInput
 from ecgclean.core.step import Step
-from ecgclean.metrics.scorer import Scorer
+from ecgclean.metrics.scorer import removed_and_kept, score_leads
 from ecgclean.ranking.candidates import Candidate
 from ecgclean.ranking.cases import Case, uses_added
 from ecgclean.run.pipeline import run_steps
@@ -38,10 +39,9 @@ def try_candidate(candidate: Candidate, case: Case, briefly: bool) -> Trial:
     try:
         stages, seconds = _timed(candidate, case)
         cleaned = [runs[-1][1].samples for runs in stages]
-        score = Scorer.score_briefly if briefly else Scorer.score
         return Trial(
             "ok",
-            metrics=[score(scorer, samples) for scorer, samples in zip(case.scorers, cleaned, strict=True)],
+            metrics=_score(case, cleaned, briefly),
             derived=[[output.params for _, output in runs] for runs in stages],
             warnings=[warning for runs in stages for _, output in runs for warning in output.warnings],
             changed=any(samples is not lead for samples, lead in zip(cleaned, case.leads, strict=True)),
@@ -49,6 +49,17 @@ def try_candidate(candidate: Candidate, case: Case, briefly: bool) -> Trial:
         )
     except Exception as error:
         return Trial("diverged" if isinstance(error, DivergenceError) else "failed", describe_failure(error))
+
+
+def _score(case: Case, cleaned: list[Samples], briefly: bool) -> list[dict[str, Any]]:
+    """`briefly` leaves out the spectra and average beats, where a truth tells what they only estimate."""
+    if briefly and case.judges:
+        scores = list(map(removed_and_kept, case.leads, cleaned))
+    else:
+        scores = score_leads(case.leads, cleaned, case.fs, lines=case.lines)
+    if not case.judges:
+        return scores
+    return [judge.errors(lead) | score for judge, lead, score in zip(case.judges, cleaned, scores, strict=True)]
 
 
 def run_candidate(candidate: Candidate, case: Case) -> Stages:

@@ -7,7 +7,7 @@ from scipy import signal, stats
 import ecgclean
 from ecgclean.blind.mains.detection import find_lines
 from ecgclean.dsp import robust as windows
-from ecgclean.metrics.scorer import Scorer, distortion_found
+from ecgclean.metrics.scorer import distortion_found, score_leads
 from ecgclean.simulate.heart import simulate_heart
 
 FS = 360
@@ -19,7 +19,7 @@ HUM = 0.3 * np.cos(2 * np.pi * 50 * T)
 
 
 def score(noisy, cleaned, truth=None):
-    return Scorer(noisy, FS, truth, find_lines([noisy], FS)[0]).score(cleaned)
+    return score_leads([noisy], [cleaned], FS, [truth], find_lines([noisy], FS))[0]
 
 
 @pytest.mark.parametrize("offset", [0, 1e7])
@@ -120,7 +120,7 @@ def test_a_signal_without_beats_is_judged_by_its_spectrum():
 )
 @pytest.mark.filterwarnings("error")
 def test_what_cannot_be_known_is_none(lead):
-    metrics = Scorer(lead, FS, lead).score(lead)
+    metrics = score_leads([lead], [lead.copy()], FS, [lead])[0]
     assert metrics["snr_out_db"] is metrics["kept_to_removed_db"] is None
     assert all(np.isfinite(value) for value in metrics.values() if isinstance(value, float))
     assert distortion_found(metrics) is None
