@@ -26,7 +26,7 @@ class Tally:
         self._known: Counter[str] = Counter()
         self._agreed: list[dict[str, Any]] | None = None
         self._warnings: dict[str, None] = {}
-        self._leads = self._distorted = 0
+        self._leads = self._checked = self._distorted = 0
         self._changed = False
         self._seconds = 0.0
 
@@ -35,6 +35,7 @@ class Tally:
             self._status, self._error = trial.status, f"{where}: {trial.error}" if where else trial.error
         for metrics in trial.metrics:
             self._leads += 1
+            self._checked += metrics.get("distortion_checked", False)
             self._distorted += distortion_found(metrics) is not None
             for name, value in metrics.items():
                 if name not in ("removed_rms_by_band", "distortion_checked"):
@@ -80,9 +81,7 @@ class Tally:
             "status": self._status,
             "error": self._error,
             "changed": self._changed,
-            "distorted": bool(self._distorted)
-            if ok and (self._distorted or "shape_change_pct" in self._sums)
-            else None,
+            "distorted": bool(self._distorted) if ok and (self._distorted or self._checked == self._leads) else None,
             "warnings": list(self._warnings),
             "metrics": self.metrics(),
         }

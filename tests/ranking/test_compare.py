@@ -54,7 +54,7 @@ def test_figures_are_those_of_denoise(sample_data):
     shared = {"truth": sample_data / "rec_truth", "channels": "V5"}
     for result in ecgclean.compare(sample_data / "rec", algos=["auto", "nlms"], **shared).results:
         alone = ecgclean.denoise(sample_data / "rec", algo=result["algo"], **shared).report["channels"][1]["metrics"]
-        del alone["removed_rms_by_band"], result["metrics"]["run_time_s"]
+        del alone["removed_rms_by_band"], alone["distortion_checked"], result["metrics"]["run_time_s"]
         assert result["metrics"] == pytest.approx(alone)
 
 
