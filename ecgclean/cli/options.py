@@ -93,11 +93,12 @@ input_options = combine(
         "--channels", multiple=True, metavar="NAMES",
         help="Channels by name or number from 0, with commas between, or all. Default: the ECG channels.",
     ),
-    click.option("--start", type=Time(), help="Begin here: seconds or mm:ss."),
-    click.option("--stop", type=Time(), help="End here: seconds or mm:ss."),
+    click.option("--start", type=Time(), help="Begin here: seconds, mm:ss or hh:mm:ss."),
+    click.option("--stop", type=Time(), help="End here: seconds, mm:ss or hh:mm:ss."),
 )  # fmt: skip
+plot_option = click.option("--plot", type=_PlotFile(), help="Draw the result into a PNG, SVG or PDF file.")
 picture_options = combine(
-    click.option("--plot", type=_PlotFile(), help="Draw the result into a PNG, SVG or PDF file."),
+    plot_option,
     click.option("--html", type=PathName(dir_okay=False), help="Write the result as one self-contained page."),
 )
 force_option = click.option("--force", is_flag=True, help="Replace files that are not earlier results of ecgclean.")

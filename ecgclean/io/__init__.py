@@ -49,7 +49,7 @@ def read(
         from ecgclean.io.reading import read_local
 
         spec, named = split_variable(spec)
-        record = read_local(spec, Request(fs, start, stop, named or variable))
+        record = read_local(spec, Request(fs, start, stop, named or variable or None))
     check_rates(record, spec)
     return record
 

@@ -7,6 +7,7 @@ import difflib
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -128,7 +129,7 @@ def _normalise_keys(table: Mapping[str, Any], source: str) -> dict[str, Any]:
 
 
 def _algo(value: object, source: str) -> str:
-    name = str(value).strip().lower()
+    name = unicodedata.normalize("NFKC", str(value)).strip().lower()
     if name not in registry.NAMES:
         raise UsageError(f"The key 'algo' in {source} is {value!r}; it must be one of: {', '.join(registry.NAMES)}.")
     return name

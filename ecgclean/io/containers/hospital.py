@@ -35,6 +35,7 @@ _PARSERS = {
 # What the library says of median beats, which are not read, and of rounding the rate, which is undone here.
 _IRRELEVANT = re.compile(r"median|repbeats|representative|not an integer|rounded to", re.IGNORECASE)
 _RATE_ROUNDING = 1e-3  # the share by which a period stated in few digits, such as 2778 µs, may miss a whole rate
+_SHORTEST_PULSE_S = 0.1  # Leads that agree for less than this may do so by chance.
 _DEFLATED_DICOM = b"1.2.840.10008.1.2.1.99"
 _ISHNE_HEADER_BYTES = 522
 _ISHNE_LEAD_FAULT = -32768
@@ -71,6 +72,8 @@ def read(path: Path, format: str, request: Request) -> Record:
         for first, lead in zip(firsts, leads, strict=True):
             numbers = np.pad(lead.samples, (first, length - first - len(lead.samples)), constant_values=np.nan)
             channels.append(_channel(lead, _rate(parsed, lead), numbers.__getitem__, length))
+        if format == "philips":
+            warnings += _calibration_pulse(path, channels, request.stop)
         record = assemble(path, channels, request, warnings + _relevant(remarks), parsed.recording.date)
     return scratch.with_real_names(record)
 
@@ -94,6 +97,16 @@ def _rate(parsed: Any, lead: Any) -> float:
     if period_us := stated.get("rhythm_sample_interval_us"):
         exact = 1e6 / period_us
     return float(whole if abs(exact - whole) <= _RATE_ROUNDING * exact else exact)
+
+
+def _calibration_pulse(path: Path, channels: list[Channel], stop: float | None) -> list[str]:
+    """Philips machines end the strip with a pulse that is the same in every lead."""
+    signals, fs = np.array([channel.data for channel in channels]), channels[0].fs
+    differing = np.flatnonzero(np.ptp(signals, axis=0))
+    end = differing[-1] + 1 if differing.size else signals.shape[1]
+    if signals.shape[1] - end < _SHORTEST_PULSE_S * fs or not np.ptp(signals[0, end:]) or (stop and stop <= end / fs):
+        return []
+    return [f"{path.name} ends with a calibration pulse, which is no ECG. --stop {end / fs:g} leaves it out."]
 
 
 def _relevant(remarks: list[str]) -> list[str]:

@@ -133,7 +133,7 @@ def choose(path: Path, variables: Variables, wanted: str | None) -> list[tuple[P
 
 def _named(variables: Variables, signals: list[Place], wanted: str) -> list[Place]:
     """The array with this name or this end of its name, or the signals in the struct or group of this name."""
-    for fold in (str, str.casefold):
+    for fold in (str, vocabulary.fold):
         key = fold(_with_slashes(wanted))
         names = {place: fold(_with_slashes(name_of(place))) for place in signals}
         if exact := [place for place, name in names.items() if name == key]:

@@ -14,6 +14,7 @@ from ecgclean.io import sniff
 from ecgclean.io.containers.assembly import Request
 from ecgclean.io.containers.libraries import decoding, library
 from ecgclean.io.containers.rows import read_rows
+from ecgclean.io.table.vocabulary import fold
 from ecgclean.io.trees import DISK, open_zip
 from ecgclean.io.unpacking import check_unpacked_size
 
@@ -41,7 +42,7 @@ def read(path: Path, format: str, request: Request) -> Record:
 
 
 def _named(path: Path, names: list[str], wanted: str) -> str:
-    found = [name for name in names if name == wanted] or [name for name in names if name.lower() == wanted.lower()]
+    found = [name for same in (str, fold) for name in names if same(name).strip() == same(wanted).strip()]
     if not found:
         raise InputError(f"{path} has no sheet {wanted!r}. Give --variable one of: {', '.join(names)}.")
     return found[0]

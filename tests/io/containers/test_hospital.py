@@ -189,6 +189,12 @@ def test_scp_leads_recorded_in_turn(numbers, leads, holds):
     holds(read(stored(scp(numbers, firsts=(1, 1, 2001)))), expected)
 
 
+def test_the_calibration_pulse_of_philips(numbers):
+    numbers[:, 1750:] = np.repeat([0, 0, 200, 200, 0], 50)
+    assert "--stop 3.5 " in read(stored(philips(numbers))).warnings[0]
+    assert not read("rec.bin", stop=3.5).warnings
+
+
 def test_ishne_faults_clock_and_length(numbers, leads, holds):
     expected = leads.copy()
     numbers[1, 1200:1300], expected[1, 1200:1300] = -32768, np.nan
