@@ -74,8 +74,10 @@ def main() -> None:
         os.chdir(folder)
         Path("list.txt").write_text("\n".join(make_database(arguments.records, arguments.flat)))
         for inputs in (["db"], ["--from-list", "list.txt"]):
+            before = sum(os.times()[2:4])
             seconds = seconds_to_first_result(inputs)
-            print(f"First result of {' '.join(inputs)}: {seconds:.1f} s (target: {TARGET_S} s)")
+            used = f"{sum(os.times()[2:4]) - before:.1f} s of processor time until stopped"
+            print(f"First result of {' '.join(inputs)}: {seconds:.1f} s (target: {TARGET_S} s; {used})")
         started = time.process_time()
         jobs = sum(1 for _ in Plan(["db"], [], Destination(out_dir=Path("out"))))
         peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == "darwin" else 10)

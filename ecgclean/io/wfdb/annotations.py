@@ -25,6 +25,7 @@ _RESOLUTION = re.compile(rb"## time resolution: (\d{1,12}(?:\.\d*)?)")
 _LONGEST_TEXT = 255
 _SMALL_FOLDER = 100
 _MOST_FOLDERS_KEPT = 16
+_WORKING_TO_LISTING_TIME = 50  # for a folder that keeps changing, as one of results does
 
 
 class Annotation(NamedTuple):
@@ -69,24 +70,43 @@ def beside_edf(path: Path) -> tuple[Path, ...]:
     return find_annotations(path.with_name(f"{path.name}.hea"), set())
 
 
+def remember_listing(folder: str, names: list[str]) -> None:
+    """Take note of a folder that was just listed, so that its first record need not wait for a second listing."""
+    if len(names) > _SMALL_FOLDER:
+        with contextlib.suppress(OSError):
+            _keep(os.path.abspath(folder), _Listing(_annotators_among(names), os.stat(folder or ".").st_mtime_ns, 0))
+
+
 def _annotators_in(folder: str) -> dict[str, list[str]]:
     """Listing a large folder anew for each of its records would take quadratic time, so its listing is kept."""
     started = time.monotonic()
-    annotators: dict[str, list[str]] = {}
-    with contextlib.suppress(OSError):
+    try:
         changed_ns = os.stat(folder).st_mtime_ns
         if (kept := _listings.get(folder)) and (kept.changed_ns == changed_ns or started < kept.good_until):
             return kept.annotators
         names = os.listdir(folder)
-        for name in names:
-            stem, _, suffix = name.rpartition(".")
-            if suffix.lower() not in _NEVER and stem and _ANNOTATOR.fullmatch(suffix):
-                annotators.setdefault(stem, []).append(suffix)
-        if len(_listings) >= _MOST_FOLDERS_KEPT:
-            _listings.clear()
-        if len(names) > _SMALL_FOLDER:
-            _listings[folder] = _Listing(annotators, changed_ns, started + 50 * (time.monotonic() - started))
+    except OSError:
+        return {}
+    annotators = _annotators_among(names)
+    if len(names) > _SMALL_FOLDER:
+        good_until = started + _WORKING_TO_LISTING_TIME * (time.monotonic() - started)
+        _keep(folder, _Listing(annotators, changed_ns, good_until))
     return annotators
+
+
+def _annotators_among(names: list[str]) -> dict[str, list[str]]:
+    annotators: dict[str, list[str]] = {}
+    for name in [name for name in names if not name.endswith((".hea", ".dat", ".mat", ".json"))]:
+        stem, _, suffix = name.rpartition(".")
+        if suffix.lower() not in _NEVER and stem and _ANNOTATOR.fullmatch(suffix):
+            annotators.setdefault(stem, []).append(suffix)
+    return annotators
+
+
+def _keep(folder: str, listing: _Listing) -> None:
+    if len(_listings) >= _MOST_FOLDERS_KEPT:
+        _listings.clear()
+    _listings[folder] = listing
 
 
 def _holds_annotations(path: Path) -> bool:

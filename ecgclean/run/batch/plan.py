@@ -22,7 +22,7 @@ from ecgclean.run.inputs import Input, iter_inputs
 
 DEFAULT_ENDING = "_clean"
 # So many inputs are planned in well under a second. A run with no more is checked whole before any work.
-PLANNED_AHEAD = 20_000
+PLANNED_AHEAD = 10_000
 
 _PLANNED_BETWEEN_JOBS = 1000
 _FEW_INPUTS = 100  # whose headers are read sooner than a large folder is listed
