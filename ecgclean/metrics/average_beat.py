@@ -23,7 +23,7 @@ _COEFFICIENT_Z = 3.89
 _QRS_Z = 3.29
 # Neighbouring coefficients share their noise, so a level's pooled variance is worth at most this many of them.
 _MOST_POOLED = 4.0
-# A beat has full weight while the RMS removed from it is under this share of the beat's own, or under the median.
+# A beat has full weight while the RMS removed from it is under this share of the beat's own, or about the median.
 _FULL_WEIGHT_BELOW = 0.25
 # A lead on which even this change of the QRS would be lost in the noise counts as not checked.
 _WIDEST_MARGIN_PCT = 50.0
@@ -45,47 +45,21 @@ def beat_change(
 ) -> BeatChange | None:
     """None where the lead shows too little of these beats to tell."""
     window = beats.window
-    after, removed = window.cut(cleaned, beats.peaks), window.cut(noisy, beats.peaks)
-    removed -= after
-    if not math.isfinite(removed.sum()):
-        whole = np.isfinite(removed).all(axis=1)
-        after, removed = after[whole], removed[whole]
-    count = len(after)
-    if count < FEWEST_BEATS:
-        return None
     rounded_hz = tuple(round(hz / _MAINS_ROUNDING_HZ) * _MAINS_ROUNDING_HZ for hz in line_hz)
     nuisance = _nuisance_basis(window.width, window.fs / window.step, rounded_hz)
-    weights, energies, work = np.ones(count), np.empty(count), np.empty((5, window.width))
-    average_after, average_removed, coefficients, variances, locked = work
-
-    _project_out(removed, nuisance, energies)
-    _weighted_mean(after, weights, average_after, variances)
-    _project_out(work[:1], nuisance, variances)
-    usual = max(np.sort(energies)[count // 2], _FULL_WEIGHT_BELOW**2 * variances[0])
-    if usual > 0:
-        weights = usual / np.maximum(energies, usual)
-    _weighted_mean(after, weights, average_after, variances)
-    _project_out(work[:1], nuisance, variances)
-    _weighted_mean(removed, weights, average_removed, variances)
-
-    transformed = removed.copy()
-    _haar(transformed, False)
-    freedom = _weighted_mean(transformed, weights, coefficients, variances)
-    locked_energy = _keep_significant(coefficients, variances, freedom, locked)
-    _haar(work[4:], True)
-    locked += average_after  # now the input's average beat, without the noise that is left in a plain average
-
-    first, last = window.qrs.start, window.qrs.stop
-    size_after, size, top, bottom, energy = _qrs_sizes(average_after, average_removed, locked, first, last)
-    if not size > 0:
+    removed, after = window.cut(noisy, beats.peaks), window.cut(cleaned, beats.peaks)
+    weights, scratch = np.empty(len(after)), np.empty((5, window.width))
+    if _subtract_and_weigh(removed, after, nuisance, weights, scratch) < FEWEST_BEATS:
         return None
-    shape = 100 * math.sqrt(locked_energy / energy) if locked_energy else 0.0
-    margin = student_quantile(_QRS_Z, freedom) * _standard_error(removed, top, bottom, weights)
+    qrs = window.qrs
+    size, size_after, size_error, margin, shape = _compare(
+        removed, after, weights, nuisance, qrs.start, qrs.stop, scratch
+    )
+    if not size > _QRS_Z * size_error:  # The "beat" is only what averaging left of the noise.
+        return None
     if not shape and 100 * margin > _WIDEST_MARGIN_PCT * size:
         return None
-    if size < _QRS_Z * _standard_error(after, top, bottom, weights):  # The "beat" is what is left of averaged noise.
-        return None
-    return BeatChange(100 * (size_after / size - 1), 100 * margin / size, shape)
+    return BeatChange(100 * (size_after / size - 1), 100 * margin / size, 100 * shape)
 
 
 @lru_cache(maxsize=32)
@@ -103,6 +77,85 @@ def _nuisance_basis(points: int, rate: float, line_hz: tuple[float, ...]) -> Flo
             rows[kept] = rows[number] / math.sqrt(energy[0])
             kept += 1
     return rows[:kept]
+
+
+@jit.vector_kernel
+def _subtract_and_weigh(
+    beats: FloatArray, after: FloatArray, nuisance: FloatArray, weights: FloatArray, scratch: FloatArray
+) -> int:
+    """Turn the input's `beats` into what was removed from them, and weigh each. Returns how many have no gap."""
+    count = 0
+    for number in range(len(beats)):
+        total = 0.0
+        for at in range(beats.shape[1]):
+            beats[number, at] -= after[number, at]
+            total += beats[number, at]
+        weights[number] = 1.0 if abs(total) < math.inf else 0.0
+        count += int(weights[number])
+        for at in range(0 if weights[number] else beats.shape[1]):
+            beats[number, at] = after[number, at] = 0.0
+    _weighted_mean(after, weights, scratch[0], scratch[1])
+    _project_out(scratch[:1], nuisance, scratch[1])
+    energies = np.empty(len(beats))
+    _project_out(beats, nuisance, energies)
+    # The lowest threshold, on a ladder of factors of two, that half the beats stay under.
+    usual, under = max(_FULL_WEIGHT_BELOW**2 * scratch[1, 0], 1e-300) / 2, 0.0
+    while 2 * under < count and usual < math.inf:
+        usual, under = 2 * usual, 0.0
+        for number in range(len(beats)):
+            under += weights[number] if energies[number] <= usual else 0.0
+    for number in range(len(beats)):
+        weights[number] *= usual / max(energies[number], usual)
+    return count
+
+
+@jit.kernel
+def _compare(
+    removed: FloatArray,
+    after: FloatArray,
+    weights: FloatArray,
+    nuisance: FloatArray,
+    first: int,
+    last: int,
+    scratch: FloatArray,
+) -> tuple[float, float, float, float, float]:
+    """The QRS's size before and after, the standard error of the latter, the margin of the change, and the share by
+    which the beat's shape changed. The QRS lies from `first` to `last`.
+    """
+    average_after, average_removed, locked, contrast, variances = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+        scratch[4],
+    )
+    forward, inverse = np.bool_(False), np.bool_(True)  # numba would compile `_haar` anew for each literal
+    _weighted_mean(after, weights, average_after, variances)
+    _project_out(scratch[:1], nuisance, variances)
+    _haar(removed, forward)
+    freedom = _weighted_mean(removed, weights, average_removed, variances)
+    locked_energy = _keep_significant(average_removed, variances, freedom, locked)
+    _haar(scratch[1:3], inverse)
+
+    # The input's extremes are sought without the removed noise. With it, they would be that noise's peaks.
+    energy = 0.0
+    for at in range(len(locked)):
+        locked[at] += average_after[at]
+        energy += locked[at] * locked[at]
+        average_removed[at] += average_after[at]
+        contrast[at] = 0.0
+    before = average_removed
+    top, bottom = _extremes(average_after, first, last)
+    size_after = average_after[top] - average_after[bottom]
+    other_top, other_bottom = _extremes(locked, first, last)
+    top = other_top if before[other_top] > before[top] else top
+    bottom = other_bottom if before[other_bottom] < before[bottom] else bottom
+
+    contrast[top], contrast[bottom] = 1.0, -1.0
+    size_error = _standard_error(after, contrast, weights, freedom)
+    _haar(scratch[3:4], forward)
+    margin = student_quantile(_QRS_Z, freedom) * _standard_error(removed, contrast, weights, freedom)
+    return before[top] - before[bottom], size_after, size_error, margin, math.sqrt(locked_energy / energy)
 
 
 @jit.kernel
@@ -150,7 +203,7 @@ def _weighted_mean(rows: FloatArray, weights: FloatArray, mean: FloatArray, vari
 
 
 @jit.vector_kernel
-def _haar(rows: FloatArray, inverse: bool) -> None:
+def _haar(rows: FloatArray, inverse: np.bool_) -> None:
     """The orthonormal Haar transform of each row, in place. Level k lies at the odd multiples of 2 ** k."""
     width, levels = rows.shape[1], 0
     while 1 << levels < width:
@@ -190,35 +243,27 @@ def _keep_significant(coefficients: FloatArray, variances: FloatArray, freedom: 
 
 
 @jit.kernel
-def _qrs_sizes(
-    after: FloatArray, removed: FloatArray, before: FloatArray, first: int, last: int
-) -> tuple[float, float, int, int, float]:
-    """The QRS's peak-to-peak size after and before, the two points of the latter, and the energy of `before`.
-
-    The points are chosen on beats without the removed noise. Chosen with it, they would seek out its peaks.
-    """
-    top = bottom = top_before = bottom_before = first
+def _extremes(beat: FloatArray, first: int, last: int) -> tuple[int, int]:
+    top = bottom = first
     for at in range(first, last):
-        top = at if after[at] > after[top] else top
-        bottom = at if after[at] < after[bottom] else bottom
-        top_before = at if before[at] > before[top_before] else top_before
-        bottom_before = at if before[at] < before[bottom_before] else bottom_before
-    size_after = after[top] - after[bottom]
-    if after[top_before] + removed[top_before] > after[top] + removed[top]:
-        top = top_before
-    if after[bottom_before] + removed[bottom_before] < after[bottom] + removed[bottom]:
-        bottom = bottom_before
-    energy = 0.0
-    for at in range(len(before)):
-        energy += before[at] * before[at]
-    return size_after, after[top] + removed[top] - after[bottom] - removed[bottom], top, bottom, energy
+        top = at if beat[at] > beat[top] else top
+        bottom = at if beat[at] < beat[bottom] else bottom
+    return top, bottom
 
 
-@jit.kernel
-def _standard_error(rows: FloatArray, top: int, bottom: int, weights: FloatArray) -> float:
-    """Of the rows' mean difference between two points."""
-    differences, moments = np.empty((len(rows), 1)), np.empty((2, 1))
+@jit.vector_kernel
+def _standard_error(rows: FloatArray, contrast: FloatArray, weights: FloatArray, freedom: float) -> float:
+    """Of the weighted mean of the rows' products with `contrast`."""
+    total = mean = squares = cross = weight_squares = 0.0
     for number in range(len(rows)):
-        differences[number, 0] = rows[number, top] - rows[number, bottom]
-    _weighted_mean(differences, weights, moments[0], moments[1])
-    return math.sqrt(moments[1, 0])
+        product, weight = 0.0, weights[number]
+        for at in range(len(contrast)):
+            product += rows[number, at] * contrast[at]
+        total += weight
+        mean += weight * product
+        weight_squares += weight * weight
+        cross += weight * weight * product
+        squares += weight * weight * product * product
+    mean /= total
+    scatter = max(0.0, squares - 2 * mean * cross + mean * mean * weight_squares)
+    return math.sqrt(scatter * (freedom + 1) / freedom) / total

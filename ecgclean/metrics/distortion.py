@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ecgclean.core.samples import FloatArray, Samples
@@ -56,7 +56,7 @@ def distorted_leads(
 ) -> list[bool]:
     """Whether the average beat of each lead changed beyond the limits. The arguments are those of `score_leads`."""
     check = BeatCheck(noisy, cleaned, fs, lines, beats)
-    return [distortion_found(check.figures(number, *pair)) is not None for number, pair in enumerate(check.pairs())]
+    return [distortion_found(check.figures(lead, *check.pair(lead))) is not None for lead in range(len(noisy))]
 
 
 class BeatCheck:
@@ -77,11 +77,11 @@ class BeatCheck:
         is_changed = any(after is not before for before, after in zip(noisy, cleaned, strict=True))
         self._beats = self._find(beats) if is_changed else None
 
-    def pairs(self) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """The excerpts of each lead before and after cleaning; one and the same array for a lead left alone."""
-        for number, (noisy, cleaned) in enumerate(zip(self._noisy, self._cleaned, strict=True)):
-            after = self._held.pop(number) if number in self._held else self.excerpts.of(cleaned)
-            yield after if noisy is cleaned else self.excerpts.of(noisy), after
+    def pair(self, number: int) -> tuple[FloatArray, FloatArray]:
+        """The excerpts of a lead before and after cleaning; one and the same array for a lead left alone."""
+        noisy, cleaned = self._noisy[number], self._cleaned[number]
+        after = self._held.pop(number) if number in self._held else self.excerpts.of(cleaned)
+        return after if noisy is cleaned else self.excerpts.of(noisy), after
 
     def figures(self, number: int, before: FloatArray, after: FloatArray) -> dict[str, Any]:
         change: BeatChange | None = BeatChange(0.0, 0.0, 0.0)

@@ -31,8 +31,9 @@ class Excerpts:
 
     def of(self, samples: Samples) -> FloatArray:
         """The excerpts of one lead. Do not write to them."""
-        parts = [samples[start : start + self.each] for start in self._starts]
-        return np.ascontiguousarray(parts[0] if len(parts) == 1 else np.concatenate(parts), np.float64)
+        if self.each == self.length:
+            return np.ascontiguousarray(samples[:], np.float64)
+        return np.concatenate([samples[start : start + self.each] for start in self._starts], dtype=np.float64)
 
     def positions(self, sample_numbers: Indices) -> Indices:
         """Where those of the record's `sample_numbers` lie that fall into an excerpt."""

@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ecgclean.core.samples import Samples
+from ecgclean.core.samples import BLOCK_SAMPLES, Samples, spans
 from ecgclean.metrics.distortion import BeatCheck, distortion_found
 from ecgclean.metrics.excerpts import Indices
 from ecgclean.metrics.moments import Moments, decibels, rms_percent
-from ecgclean.metrics.spectral import spectral_change
+from ecgclean.metrics.spectral import spectral_changes
 from ecgclean.metrics.truth import Truth
 
 if TYPE_CHECKING:
@@ -39,14 +39,16 @@ def score_leads(
     """
     check = BeatCheck(noisy, cleaned, fs, lines, beats)
     scores = []
-    for number, (before, after) in enumerate(check.pairs()):
-        truth = None if truths is None else truths[number]
-        metrics = {} if truth is None else Truth(truth, noisy[number], fs).errors(cleaned[number])
-        is_whole = len(after) == len(cleaned[number])  # Then the lead need not be read again.
-        metrics |= removed_and_kept(*((before, after) if is_whole else (noisy[number], cleaned[number])))
-        metrics |= spectral_change(before, after, check.excerpts, check.line_hz[number])
-        metrics |= check.figures(number, before, after)
-        scores.append(metrics | {"estimated_error_pct": _estimated_error(metrics)})
+    for first, last in spans(len(noisy), max(1, BLOCK_SAMPLES // max(1, check.excerpts.length))):
+        pairs = [check.pair(number) for number in range(first, last)]
+        spectra = spectral_changes(pairs, check.excerpts, check.line_hz[first:last])
+        for number, (pair, spectral) in enumerate(zip(pairs, spectra, strict=True), first):
+            truth = None if truths is None else truths[number]
+            metrics = {} if truth is None else Truth(truth, noisy[number], fs).errors(cleaned[number])
+            is_whole = check.excerpts.length == len(noisy[number])  # Then the lead need not be read again.
+            metrics |= removed_and_kept(*(pair if is_whole else (noisy[number], cleaned[number])))
+            metrics |= spectral | check.figures(number, *pair)
+            scores.append(metrics | {"estimated_error_pct": _estimated_error(metrics)})
     return scores
 
 

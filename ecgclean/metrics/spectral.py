@@ -9,6 +9,7 @@ import math
 import statistics
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,32 +47,56 @@ class _LineBins(NamedTuple):
 
 
 class _Bins(NamedTuple):
-    bands: Indices  # the number of each bin's band
+    band_edges: Indices
     off_line: Mask  # above the wander, and away from every line
     lines: list[_LineBins]
 
 
-def spectral_change(
-    noisy: FloatArray, cleaned: FloatArray, excerpts: Excerpts, line_hz: Sequence[float]
-) -> dict[str, Any]:
-    """Of one lead's joined excerpts. Percentages are of the input's RMS above the wander and away from the lines."""
-    metrics: dict[str, Any] = dict.fromkeys(_FIGURES)
-    length, starts = _whole_segments(noisy, excerpts)
-    if not len(starts):
-        return metrics
-    if cleaned is noisy and not line_hz:
-        no_change = 0.0 if np.fmax.reduce(noisy) > np.fmin.reduce(noisy) else None
-        metrics["off_line_change_pct"] = metrics["off_line_added_pct"] = no_change
-        return metrics | {"removed_rms_by_band": dict.fromkeys(BANDS_HZ, 0.0)}
+class _Lead(NamedTuple):
+    noisy: FloatArray
+    cleaned: FloatArray
+    starts: Indices  # of its segments
 
-    powers = _welch(noisy, cleaned, starts, length)
-    bins = _bins(length, excerpts.fs, tuple(line_hz))
+
+def spectral_changes(
+    pairs: Sequence[tuple[FloatArray, FloatArray]], excerpts: Excerpts, line_hz: Sequence[Sequence[float]]
+) -> list[dict[str, Any]]:
+    """The figures of each lead, from its joined excerpts before and after cleaning.
+
+    Percentages are of the input's RMS above the wander and away from the lines.
+    """
+    figures: list[dict[str, Any]] = [dict.fromkeys(_FIGURES) for _ in pairs]
+    usual = 1 << int(math.log2(max(_SHORTEST_SEGMENT, min(_LONGEST_SEGMENT_S * excerpts.fs, excerpts.each))))
+    all_starts = excerpts.segment_starts(usual)
+    by_length: dict[int, dict[int, _Lead]] = {}
+    for number, (noisy, cleaned) in enumerate(pairs if len(all_starts) else ()):
+        length, starts = (usual, all_starts) if math.isfinite(noisy.sum()) else _between_gaps(noisy, excerpts, usual)
+        if len(starts) and cleaned is noisy and not line_hz[number]:
+            figures[number] |= _unchanged(noisy)
+        elif len(starts):
+            by_length.setdefault(length, {})[number] = _Lead(noisy, cleaned, starts)
+    for length, leads in by_length.items():
+        for (number, lead), powers in zip(leads.items(), _welch(list(leads.values()), length), strict=True):
+            figures[number] |= _figures(powers, len(lead.starts), _bins(length, excerpts.fs, tuple(line_hz[number])))
+    return figures
+
+
+def _unchanged(lead: FloatArray) -> dict[str, Any]:
+    is_flat = lead[0] == lead[len(lead) // 2] and np.fmax.reduce(lead) == np.fmin.reduce(lead)
+    change = None if is_flat else 0.0
+    nothing = dict.fromkeys(BANDS_HZ, 0.0)
+    return {"off_line_change_pct": change, "off_line_added_pct": change, "removed_rms_by_band": nothing}
+
+
+def _figures(powers: FloatArray, segments: int, bins: _Bins) -> dict[str, Any]:
     by_band = np.zeros(len(BANDS_HZ))
-    signal, removed, added, chance = _totals(powers, bins.bands, bins.off_line, len(starts), by_band)
-    metrics["removed_rms_by_band"] = dict(zip(BANDS_HZ, map(math.sqrt, by_band.tolist()), strict=True))
-    metrics["off_line_change_pct"] = rms_percent(removed, signal)
-    metrics["off_line_added_pct"] = rms_percent(added if added > chance else 0.0, signal)
-    return metrics | _line_figures(powers, bins.lines, signal) if bins.lines and signal > 0 else metrics
+    signal, removed, added, chance = _totals(powers, bins.band_edges, bins.off_line, segments, by_band)
+    figures = {
+        "off_line_change_pct": rms_percent(removed, signal),
+        "off_line_added_pct": rms_percent(added if added > chance else 0.0, signal),
+        "removed_rms_by_band": dict(zip(BANDS_HZ, map(math.sqrt, by_band.tolist()), strict=True)),
+    }
+    return figures | _line_figures(powers, bins.lines, signal) if bins.lines and signal > 0 else figures
 
 
 def _line_figures(powers: FloatArray, lines: list[_LineBins], signal_power: float) -> dict[str, float | None]:
@@ -91,38 +116,40 @@ def _line_figures(powers: FloatArray, lines: list[_LineBins], signal_power: floa
     }
 
 
-def _whole_segments(lead: FloatArray, excerpts: Excerpts) -> tuple[int, Indices]:
+def _between_gaps(lead: FloatArray, excerpts: Excerpts, length: int) -> tuple[int, Indices]:
     """The segments' length, and the starts of those without a gap. They are shorter where gaps leave none."""
-    length = 1 << int(math.log2(max(_SHORTEST_SEGMENT, min(_LONGEST_SEGMENT_S * excerpts.fs, excerpts.each))))
-    starts = excerpts.segment_starts(length)
-    if math.isfinite(lead.sum()) or not len(starts):
-        return length, starts
     present = np.isfinite(lead)
-    while not (whole := windows(present, length)[starts].all(axis=1)).any() and length > _SHORTEST_SEGMENT:
-        length //= 2
+    while True:
         starts = excerpts.segment_starts(length)
-    return length, starts[whole]
+        starts = starts[windows(present, length)[starts].all(axis=1)]
+        if len(starts) or length <= _SHORTEST_SEGMENT:
+            return length, starts
+        length //= 2
 
 
-def _welch(noisy: FloatArray, cleaned: FloatArray, starts: Indices, length: int) -> FloatArray:
-    """The power in each bin of the input, the output, and their difference."""
-    signals = (noisy,) if cleaned is noisy else (noisy, cleaned)
+def _welch(leads: list[_Lead], length: int) -> FloatArray:
+    """For each lead, the power in each bin of the input, the output, and their difference."""
     taper, gain = _taper(length)
-    segments, means = np.empty((len(signals), len(starts), length)), np.empty((len(signals), len(starts)))
-    for number, signal in enumerate(signals):
-        _cut_and_taper(signal, starts, taper, segments[number], means[number])
-    spectra = np.fft.rfft(segments)
-    powers = np.zeros((3, length // 2 + 1))
-    _add_powers(spectra[0], spectra[-1], gain * (means[0] - means[-1]), powers)
+    # A lead's rows are its input's segments, and then its output's if that is another signal.
+    edges = [0, *accumulate(len(lead.starts) * (1 + (lead.cleaned is not lead.noisy)) for lead in leads)]
+    segments, levels = np.empty((edges[-1], length), np.float32), np.empty((edges[-1], 2))
+    for (noisy, cleaned, starts), first in zip(leads, edges, strict=False):
+        _cut_and_taper(noisy, starts, taper, first, segments, levels)
+        if cleaned is not noisy:
+            _cut_and_taper(cleaned, starts, taper, first + len(starts), segments, levels)
+    spectra = np.fft.rfft(segments, norm="ortho")  # Without a norm, NumPy computes in float64.
+    powers = np.zeros((len(leads), 3, length // 2 + 1))
+    for number, lead in enumerate(leads):
+        _add_powers(spectra, levels, edges[number], edges[number + 1], len(lead.starts), gain, powers[number])
     return powers
 
 
 @lru_cache(maxsize=8)
 def _taper(length: int) -> tuple[FloatArray, float]:
-    """A Hann window that makes the bins' powers add up to the variance, and its sum."""
+    """A Hann window that makes the bins' powers add up to the variance, and the first bin's gain for a constant."""
     taper = np.hanning(length + 1)[:-1]
-    taper *= math.sqrt(2 / (length * np.square(taper).sum()))
-    return taper, float(taper.sum())
+    taper *= math.sqrt(2 / np.square(taper).sum())
+    return taper, float(taper.sum()) / math.sqrt(length)
 
 
 @lru_cache(maxsize=32)
@@ -130,8 +157,8 @@ def _bins(length: int, fs: float, line_hz: tuple[float, ...]) -> _Bins:
     bin_hz, count = fs / length, length // 2 + 1
     if not line_hz:
         frequencies = np.fft.rfftfreq(length, 1 / fs)
-        bands = np.searchsorted(list(BANDS_HZ.values()), frequencies, side="right") - 1
-        return _Bins(bands, frequencies >= _WANDER_BELOW_HZ, [])
+        edges = np.searchsorted(frequencies, [*BANDS_HZ.values(), math.inf])
+        return _Bins(edges, frequencies >= _WANDER_BELOW_HZ, [])
 
     def within(hz: float, reach: float) -> slice:
         return slice(max(0, math.ceil((hz - reach) / bin_hz)), min(count, math.floor((hz + reach) / bin_hz) + 1))
@@ -149,47 +176,58 @@ def _bins(length: int, fs: float, line_hz: tuple[float, ...]) -> _Bins:
         if len(neighbours := near.start + away[near].nonzero()[0]) and peak.start < peak.stop:
             lines.append(_LineBins(peak, within(hz, half_width), neighbours))
     plain = _bins(length, fs, ())
-    return _Bins(plain.bands, plain.off_line & away, lines)
+    return _Bins(plain.band_edges, plain.off_line & away, lines)
 
 
 @jit.vector_kernel
 def _cut_and_taper(
-    signal: FloatArray, starts: Indices, taper: FloatArray, segments: FloatArray, means: FloatArray
+    signal: FloatArray, starts: Indices, taper: FloatArray, row: int, segments: NDArray[np.float32], levels: FloatArray
 ) -> None:
+    """Fill the rows from `row` on. `levels` gets the mean and the scale that were taken out to suit float32."""
     for number in range(len(starts)):
-        part = signal[starts[number] :]
-        total = 0.0
+        part, segment = signal[starts[number] :], segments[row + number]
+        total = scale = 0.0
         for at in range(len(taper)):
             total += part[at] - part[0]
-        mean = means[number] = part[0] + total / len(taper)
+            scale += abs(part[at] - part[0])
+        mean, gain = part[0] + total / len(taper), 1 / scale if scale > 0 else 0.0
         for at in range(len(taper)):
-            segments[number, at] = (part[at] - mean) * taper[at]
+            segment[at] = (part[at] - mean) * gain * taper[at]
+        levels[row + number, 0], levels[row + number, 1] = mean, scale
 
 
 @jit.vector_kernel
 def _add_powers(
-    before: NDArray[np.complex128], after: NDArray[np.complex128], levels: FloatArray, powers: FloatArray
+    spectra: NDArray[np.complex64],
+    levels: FloatArray,
+    first: int,
+    last: int,
+    count: int,
+    gain: float,
+    powers: FloatArray,
 ) -> None:
-    """`levels` are the differences of the segments' means, times the taper's sum."""
-    share, mean_level = 1 / len(levels), 0.0
-    for number in range(len(levels)):
-        mean_level += share * levels[number]
-    for number in range(len(levels)):
-        # The levels differ by slow wander. Through a Hann taper, a constant reaches the first two bins.
-        level = levels[number] - mean_level
+    """Of the rows from `first` to `last`, the first `count` are the input's, and the last `count` the output's."""
+    share, mean_level = 1 / count, 0.0
+    for number in range(count):
+        mean_level += share * (levels[first + number, 0] - levels[last - count + number, 0])
+    for number in range(count):
+        old, new = first + number, last - count + number
+        # The segments' means differ by slow wander. Through a Hann taper, a constant reaches the first two bins.
+        level = gain * (levels[old, 0] - levels[new, 0] - mean_level)
+        old_scale, new_scale, before, after = levels[old, 1], levels[new, 1], spectra[old], spectra[new]
         for at in range(powers.shape[1]):
-            first, second = before[number, at], after[number, at]
-            real = first.real - second.real + (level if at == 0 else -level / 2 if at == 1 else 0.0)
-            imaginary = first.imag - second.imag
-            powers[0, at] += share * (first.real * first.real + first.imag * first.imag)
-            powers[1, at] += share * (second.real * second.real + second.imag * second.imag)
-            powers[2, at] += share * (real * real + imaginary * imaginary)
+            old_real, old_imaginary = old_scale * before[at].real, old_scale * before[at].imag
+            new_real, new_imaginary = new_scale * after[at].real, new_scale * after[at].imag
+            real = old_real - new_real + (level if at == 0 else -level / 2 if at == 1 else 0.0)
+            powers[0, at] += share * (old_real**2 + old_imaginary**2)
+            powers[1, at] += share * (new_real**2 + new_imaginary**2)
+            powers[2, at] += share * (real**2 + (old_imaginary - new_imaginary) ** 2) if old != new else 0.0
     powers[2, 0] /= 2
 
 
 @jit.vector_kernel
 def _totals(
-    powers: FloatArray, bands: Indices, off_line: Mask, segments: int, removed_by_band: FloatArray
+    powers: FloatArray, band_edges: Indices, off_line: Mask, segments: int, removed_by_band: FloatArray
 ) -> tuple[float, float, float, float]:
     """Power off the lines: of the input, removed, added, and the most that chance would show as added.
 
@@ -198,9 +236,13 @@ def _totals(
     power is large enough to lower the bin for sure.
     """
     signal = removed = added = chance = chance_squares = 0.0
-    for at in range(len(bands)):
+    for band in range(len(removed_by_band)):
+        total = 0.0
+        for at in range(band_edges[band], band_edges[band + 1]):
+            total += powers[2, at]
+        removed_by_band[band] = total
+    for at in range(len(off_line)):
         before, after, change = powers[0, at], powers[1, at], powers[2, at]
-        removed_by_band[bands[at]] += change
         if off_line[at]:
             signal += before
             removed += change
