@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 
-def clock(seconds: float, decimals: int = 0) -> str:
-    """hh:mm:ss from the start of the record. The hours go on past 24."""
+def clock(seconds: float, decimals: int | None = 0) -> str:
+    """hh:mm:ss from the start of the record. The hours go on past 24. None gives the decimals needed, up to 3."""
+    if decimals is None:
+        return clock(seconds, 3).rstrip("0").rstrip(".")
     whole, fraction = divmod(round(abs(seconds) * 10**decimals), 10**decimals)
     sign = "-" if seconds < 0 and (whole or fraction) else ""
     text = f"{sign}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"

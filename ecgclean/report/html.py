@@ -8,7 +8,8 @@ from html import escape
 
 from ecgclean.io.outputs import MARKER
 from ecgclean.report.plots.render import panel_as_svg
-from ecgclean.report.plots.sheet import Panel, Section, Sheet, Table, in_rows, printable
+from ecgclean.report.plots.sheet import Panel, Section, Sheet, Table, in_rows
+from ecgclean.report.plots.text import printable
 from ecgclean.version import __version__
 
 _WIDE_IN, _HALF_IN, _PHONE_IN = 10.2, 4.9, 4.2

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ecgclean.core.errors import UsageError
 from ecgclean.report.html import page
@@ -15,17 +15,31 @@ from ecgclean.report.plots.line_sheet import line_sheet
 from ecgclean.report.plots.ranking_sheet import compare_sheet, sweep_sheet
 from ecgclean.report.plots.render import save, sheet_figure
 from ecgclean.report.plots.sheet import Sheet
+from ecgclean.report.plots.stretch_sheet import stretch_sheet
 
 if TYPE_CHECKING:
     from ecgclean.core.line import Line
     from ecgclean.core.record import Record
     from ecgclean.io.staging import Staging
+    from ecgclean.report.plots.lead import Cleaned, Span
     from ecgclean.report.ranking import Ranking
     from ecgclean.report.result import Result
 
 
 def draw_denoise(result: Result, plot: Path | None, html: Path | None, staging: Staging) -> None:
     _write(denoise_sheet(result), plot, html, staging)
+
+
+def draw_stretch(
+    record: Record,
+    report: dict[str, Any] | None,
+    leads: Sequence[Cleaned],
+    span: Span,
+    notes: Sequence[str],
+    plot: Path,
+    staging: Staging,
+) -> None:
+    _write(stretch_sheet(record, report, leads, span, notes), plot, None, staging)
 
 
 def draw_lines(

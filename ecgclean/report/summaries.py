@@ -1,12 +1,17 @@
-"""What `denoise` and `estimate-line` show of their reports in the terminal."""
+"""Reports in words and table rows: for the terminal, and for the plots and the viewer."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
+from ecgclean.core.step import flag_of
 from ecgclean.report import digest
 from ecgclean.report.clock import duration
 from ecgclean.report.terminal import Terminal, number
+
+if TYPE_CHECKING:
+    from ecgclean.core.record import Record
 
 NO_MAINS = "none found"
 LEAD_HEADINGS = (
@@ -40,6 +45,25 @@ def verdict(report: dict[str, Any]) -> str:
     if figures.removed_pct is not None:
         sentences.append(f"Removed: {figures.removed_pct:,.0f}% of the ECG's RMS.")
     return " ".join(sentences)
+
+
+def settings_of(report: Mapping[str, Any]) -> str:
+    """The algorithms and the flags that were chosen for them."""
+    stages = report.get("request", {}).get("stages") or [{"algo": report["algo"]}]
+    return ", then ".join(" ".join(_words(stage)) for stage in stages)
+
+
+def _words(stage: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in stage.items():
+        for item in value if isinstance(value, list) else [value]:
+            text = f"{item:.10g}" if isinstance(item, float) else str(item)
+            yield text if name == "algo" else f"{flag_of(name)} {text}"
+
+
+def simulation_mark(record: Record) -> str | None:
+    """What `simulate` wrote into the record's comments, which every picture of it must repeat."""
+    marks = ("Simulated ECG", "Simulated noise")
+    return next((mark for mark in marks if any(comment.startswith(mark) for comment in record.comments)), None)
 
 
 def share(percent: float) -> str:

@@ -7,11 +7,15 @@ import math
 import numpy as np
 
 from ecgclean.core.units import conversion_factor
+from ecgclean.dsp.gaps import fill_gaps
 from ecgclean.dsp.qrs import find_beats
+from ecgclean.report.clock import clock
 from ecgclean.report.plots import canvas
 from ecgclean.report.plots.canvas import Area
-from ecgclean.report.plots.sheet import Panel, printable
-from ecgclean.report.plots.signals import Cleaned, Span, height_of, line
+from ecgclean.report.plots.lead import Cleaned, Span
+from ecgclean.report.plots.sheet import Panel
+from ecgclean.report.plots.signals import height_of, line
+from ecgclean.report.plots.text import printable
 from ecgclean.report.plots.thinning import extent, middle
 
 _SQUARE_S, _SQUARE_MV, _SQUARES_IN_LARGE = 0.04, 0.1, 5
@@ -22,6 +26,7 @@ _SMALLEST_MV = 0.3  # below it, the usual gain would leave the beat flat
 
 
 def beat_panel(lead: Cleaned, window: Span) -> Panel:
+    assert lead.before is not None
     peak_s = _middle_beat(lead, window)
     centre_s = sum(window) / 2 if peak_s is None else peak_s
     span = (centre_s + _AROUND_PEAK_S[0], centre_s + _AROUND_PEAK_S[1])
@@ -63,17 +68,19 @@ def beat_panel(lead: Cleaned, window: Span) -> Panel:
         canvas.legend(axes, handles=list(axes.lines))
 
     what = "No beat was found; this is the signal" if peak_s is None else "The beat"
-    caption = f"{what} at {centre_s:.2f} s, with the curves brought to one level."
+    caption = f"{what} at {clock(centre_s, 2)}, with the curves brought to one level."
     caption += " The input is too large for the paper." * swamped
     return Panel(f"{printable(lead.name, 30)}: on ECG paper", draw, caption, 3.5)
 
 
 def _middle_beat(lead: Cleaned, window: Span) -> float | None:
-    times, values = lead.cut(lead.after if lead.truth is None else lead.truth, window)
+    start, stop = lead.sample_range(window)
+    values = (lead.after if lead.truth is None else lead.truth)[start:stop]
+    times = lead.start_s + np.arange(start, stop) / lead.fs
     present = np.isfinite(values)
     if not present.any():
         return None
-    peaks = find_beats(np.interp(times, times[present], values[present])[None], lead.fs)
+    peaks = find_beats(fill_gaps(values)[None], lead.fs)
     return min(times[peaks[present[peaks]]].tolist(), key=lambda time: abs(time - sum(window) / 2), default=None)
 
 

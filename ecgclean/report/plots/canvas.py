@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,9 +14,10 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from ecgclean.report.plots.sheet import printable
+from ecgclean.report.clock import clock
+from ecgclean.report.plots.text import printable
 
 BEFORE, AFTER, REMOVED, TRUTH = "#a3a9b1", "#0b5cad", "#d9730d", "#1a1a1a"
 UNUSABLE, INK, FAINT_INK, WARNING_INK = "#d1242f", "#1f2328", "#59636e", "#9a4d00"
@@ -35,8 +37,17 @@ SERIES = (
 )
 
 COLOUR_BAR_ROOM = 0.66
+TIME = "Time (hh:mm:ss)"
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 0.78, 0.16, 0.26, 0.5
+_LEFT, _RIGHT, _TOP, _BOTTOM = 0.78, 0.36, 0.26, 0.5
+_TIME_LABEL = 0.85
+_DAY_S = 86400
+_TIME_STEPS_S = (
+    *(step * 10.0**power for power in (-3, -2, -1, 0) for step in (1, 2, 5)),
+    *(10, 15, 30),
+    *(60 * step for step in (1, 2, 5, 10, 15, 30)),
+    *(3600 * step for step in (1, 2, 3, 6, 12)),
+)
 _NARROW_BELOW = 5.8
 _LEGEND_ROW, _LEGEND_LETTER, _LEGEND_HANDLE = 0.18, 0.066, 0.42
 _FONTS_FOR_OTHER_SCRIPTS = ("Noto Sans CJK JP", "Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS")
@@ -163,21 +174,16 @@ def units_of(units: str | None) -> str:
     return printable(units or "a.u.", 10)
 
 
-def time_unit(span_s: float) -> tuple[float, str]:
-    """Seconds in the unit that suits an axis of this span, and the axis's label."""
-    if span_s > 3 * 3600:
-        return 3600.0, "Time (h)"
-    return (60.0, "Time (min)") if span_s >= 600 else (1.0, "Time (s)")
-
-
-def log_scale(axes: Axes, which: str) -> None:
-    """With plain numbers, as the usual labels are mathtext. Call it after the data is drawn."""
-    axes.set(**{f"{which}scale": "log"})
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    low, high = sorted(axis.get_view_interval())
-    if high < 4 * low:
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    else:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=7))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+def time_axis(rows: Sequence[Axes], span: tuple[float, float]) -> None:
+    """Give axes one above the other a span in seconds, with ticks at round times of the clock."""
+    first, last = span
+    inches = rows[0].get_window_extent().width / rows[0].figure.dpi
+    least_s = (last - first) * _TIME_LABEL / inches
+    step_s = next((step for step in _TIME_STEPS_S if step >= least_s), _DAY_S * math.ceil(least_s / _DAY_S))
+    decimals = max(0, -math.floor(math.log10(step_s)))
+    for axes in rows:
+        if last > first:
+            axes.set_xlim(first, last)
+        axes.xaxis.set_major_locator(MultipleLocator(step_s))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock(seconds, decimals)))
+    rows[-1].set_xlabel(TIME)

@@ -7,22 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ecgclean.core.step import flag_of
 from ecgclean.core.trace import Trace
-from ecgclean.report import html_tables
-from ecgclean.report.plots import canvas, signals
+from ecgclean.report.plots import canvas, signals, tables
 from ecgclean.report.plots.beat import beat_panel
 from ecgclean.report.plots.courses import course_panel, courses_of, frequency_panel
-from ecgclean.report.plots.sheet import Panel, Section, Sheet, about, printable
-from ecgclean.report.plots.signals import Cleaned, Span
+from ecgclean.report.plots.lead import Cleaned, Span
+from ecgclean.report.plots.quality import quality_panels
+from ecgclean.report.plots.sheet import Panel, Section, Sheet, about
 from ecgclean.report.plots.spectra import Curve, spectrogram_panel, spectrum_panel
+from ecgclean.report.plots.text import printable
 from ecgclean.report.plots.thinning import decibels, middle
+from ecgclean.report.summaries import settings_of, verdict
 
 if TYPE_CHECKING:
     from ecgclean.report.result import Result
 
-_MOST_LEADS = 16
-_LEADS_IN_DETAIL = 3  # the page shows each of so few; of more, only one
 _ERROR_POINTS, _ERROR_WINDOW_S = 300, 1.0
 
 
@@ -32,41 +31,33 @@ def denoise_sheet(result: Result) -> Sheet:
     leads = {index: _cleaned(result, index) for index in entries}
     order = sorted(entries, key=lambda index: _claim(entries[index]))
     window = signals.busiest_window(leads[order[0]])
-    drawn = [leads[index] for index in sorted(order[:_MOST_LEADS])]
-    left_out = f"{len(drawn)} of the {len(leads)} leads; --channels chooses others." if len(drawn) < len(leads) else ""
+    drawn = [leads[index] for index in sorted(order[: signals.MOST_LEADS])]
+    left_out = signals.left_out(len(leads))
 
     channels = list(entries.values())
-    tables = [*html_tables.metric_tables(channels), html_tables.unusable_table(channels, result.original.start_s)]
-    sections = [Section("", tables)]
-    for place, index in enumerate(order if len(order) <= _LEADS_IN_DETAIL else order[:1]):
+    figures = [*tables.metric_tables(channels), tables.unusable_table(channels, result.original.start_s)]
+    sections = [Section("", figures)]
+    for place, index in enumerate(order if len(order) <= signals.LEADS_IN_DETAIL else order[:1]):
         panels = list(_lead_panels(leads[index], window, entries[index], result.traces.get(index, {})))
         sections.append(Section(f"Channel {leads[index].name}", panels=panels, in_plot=not place))
     together = [signals.leads_panel(drawn, window, left_out)] if len(drawn) > 1 else []
     if window != leads[order[0]].whole:
         together.append(signals.overview_panel(drawn, window, left_out))
+    together += quality_panels(drawn, leads[order[0]].whole)
     sections.append(Section("All leads" if len(drawn) > 1 else "Overview", panels=together))
-    details = [*html_tables.stage_tables(report, channels), html_tables.source_table(result.original, report["input"])]
+    details = [*tables.stage_tables(report, channels), tables.source_table(result.original, report["input"])]
     sections.append(Section("Details", details))
 
-    subtitle = f"{about(result.original)} Cleaned with {_settings(report)}."
+    subtitle = f"{about(result.original)} Cleaned with {settings_of(report)}. {verdict(report)}"
     if passed := [entry["name"] for entry in report["channels"] if not entry["cleaned"]]:
         subtitle += f" Passed through unchanged: {', '.join(passed)}."
     return Sheet(f"{result.original.name}: before and after cleaning", subtitle, sections, report["warnings"])
 
 
 def _cleaned(result: Result, index: int) -> Cleaned:
-    channel, start_s = result.original.channels[index], result.original.start_s
-    spans = result.report["channels"][index]["unusable"]
-    return Cleaned(
-        channel.name,
-        channel.units,
-        channel.fs,
-        start_s,
-        channel.samples,
-        result.record.channels[index].samples,
-        result.truths.get(index),
-        [(start_s + span["start_s"], start_s + span["stop_s"]) for span in spans],
-    )
+    before, after = (record.channels[index].samples for record in (result.original, result.record))
+    entry = result.report["channels"][index]
+    return Cleaned.from_report(entry, result.original.start_s, before, after, result.truths.get(index))
 
 
 def _claim(entry: Mapping[str, Any]) -> tuple[bool, ...]:
@@ -75,26 +66,14 @@ def _claim(entry: Mapping[str, Any]) -> tuple[bool, ...]:
     return not entry["distorted"], spoilt > 0.9 * entry["samples"], entry["name"].upper() not in ("II", "MLII")
 
 
-def _settings(report: Mapping[str, Any]) -> str:
-    stages = report.get("request", {}).get("stages") or [{"algo": report["algo"]}]
-    return ", then ".join(" ".join(_words(stage)) for stage in stages)
-
-
-def _words(stage: Mapping[str, Any]) -> Iterator[str]:
-    for name, value in stage.items():
-        for item in value if isinstance(value, list) else [value]:
-            text = f"{item:.10g}" if isinstance(item, float) else str(item)
-            yield text if name == "algo" else f"{flag_of(name)} {text}"
-
-
 def _lead_panels(lead: Cleaned, window: Span, entry: Mapping[str, Any], traces: Mapping[str, Trace]) -> Iterator[Panel]:
     name = printable(lead.name, 30)
-    before, after = lead.lead(lead.before), lead.lead(lead.after)
+    before, after = lead.lead(lead.signals["before"]), lead.lead(lead.after)
     curves = [Curve("before", before, canvas.BEFORE, 1.3), Curve("after", after, canvas.AFTER)]
     if lead.truth is not None:
         curves.append(Curve("truth", lead.lead(lead.truth), canvas.TRUTH, 0.5, in_full=False))
     mains_hz = [harmonic["apparent_hz"] for harmonic in entry["line"]["harmonics"]]
-    yield signals.detail_panel(lead, window)
+    yield signals.detail_panel(lead, window, "A stretch from which much was removed." * (window != lead.whole))
     yield beat_panel(lead, window)
     yield spectrum_panel(f"{name}: spectrum", curves, lead.units, mains_hz)
     yield spectrogram_panel(f"{name}: spectrogram", [("before", before), ("after", after)], lead.units)
@@ -133,7 +112,7 @@ def _error_panel(lead: Cleaned, title: str) -> Panel:
     starts = np.linspace(0, length - width, min(_ERROR_POINTS, 2 * length // width)).astype(int)
     times = lead.start_s + (starts + width / 2) / lead.fs
     courses = []
-    for label, samples in (("after", lead.after), ("before", lead.before)):
+    for label, samples in (("after", lead.after), ("before", lead.signals["before"])):
         errors = np.array([samples[at : at + width] - lead.truth[at : at + width] for at in starts.tolist()])
         courses.append((label, times, decibels(np.mean((errors - middle(errors)) ** 2, axis=1))))
     return course_panel(

@@ -14,9 +14,10 @@ from ecgclean.report.plots import canvas, signals
 from ecgclean.report.plots.beat import beat_panel
 from ecgclean.report.plots.canvas import Area
 from ecgclean.report.plots.courses import course_panel
-from ecgclean.report.plots.sheet import Panel, printable
-from ecgclean.report.plots.signals import Cleaned
+from ecgclean.report.plots.lead import Cleaned, Span
+from ecgclean.report.plots.sheet import Panel
 from ecgclean.report.plots.spectra import Curve, spectrogram_panel, spectrum_panel
+from ecgclean.report.plots.text import printable
 from ecgclean.report.plots.thinning import Lead, decibels, middle
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def example_panels(example: Example, colours: Mapping[str, str], starts_row: boo
         f"{measure} (dB re 1 {canvas.units_of(example.units)}²)",
         curves,
         f"{what} on {where}.",
-        log_time=True,
+        log_from_s=example.start_s,
         colours=[colours[label] for label in traced],
     )
 
@@ -84,9 +85,7 @@ def _smoothed(curve: Trace) -> tuple[FloatArray, FloatArray]:
     return times, decibels(powers)
 
 
-def _outputs(
-    example: Example, best: Cleaned, colours: Mapping[str, str], window: signals.Span
-) -> Callable[[Area], None]:
+def _outputs(example: Example, best: Cleaned, colours: Mapping[str, str], window: Span) -> Callable[[Area], None]:
     def draw(area: Area) -> None:
         span = signals.shown((window[0], min(window[1], window[0] + _OUTPUT_S)), area)
         times, noisy = best.cut(example.noisy, span)
@@ -95,7 +94,7 @@ def _outputs(
         outputs = [values - middle(values - level) for values in outputs]
         rows = area.rows(len(colours) + 1)
         signals.line(rows[0], times, noisy, canvas.FAINT_INK)
-        signals.fit(rows[0], span, noisy)
+        signals.fit(rows[0], noisy)
         signals.name_row(rows[0], "input", example.units)
         # A filter's first swings would otherwise set the scale.
         settled = [values[len(values) // 10 * (span[0] == example.start_s) :] for values in (level, *outputs)]
@@ -103,9 +102,9 @@ def _outputs(
             if example.truth is not None:
                 signals.line(axes, times, level, canvas.TRUTH, "truth", 0.5)
             signals.line(axes, times, values, colour)
-            signals.fit(axes, span, *settled)
+            signals.fit(axes, *settled)
             signals.name_row(axes, label, example.units)
-        rows[-1].set_xlabel("Time (s)")
+        canvas.time_axis(rows, span)
         canvas.legend(rows[0], handles=rows[1].lines[: int(example.truth is not None)])
 
     return draw

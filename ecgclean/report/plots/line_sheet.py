@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ecgclean.core.record import Record
-from ecgclean.report import html_tables
-from ecgclean.report.plots import canvas, signals
+from ecgclean.report.plots import canvas, signals, tables
 from ecgclean.report.plots.canvas import Area
 from ecgclean.report.plots.courses import courses_of, frequency_panel
-from ecgclean.report.plots.sheet import Panel, Section, Sheet, about, printable
+from ecgclean.report.plots.sheet import Panel, Section, Sheet, about
 from ecgclean.report.plots.spectra import Curve, spectrogram_panel, spectrum_panel
+from ecgclean.report.plots.text import printable
 from ecgclean.report.plots.thinning import Lead, first_stretch
 
 if TYPE_CHECKING:
@@ -59,8 +59,8 @@ def line_sheet(record: Record, lines: Mapping[int, Line]) -> Sheet:
         {"name": channels[i].name, "units": channels[i].units, "fs": channels[i].fs, "line": one.as_dict()}
         for i, one in lines.items()
     ]
-    mains, harmonics = html_tables.line_tables(entries)
-    sections = [Section("", [mains], panels), Section("Details", [harmonics, html_tables.source_table(record, {})])]
+    mains, harmonics = tables.line_tables(entries)
+    sections = [Section("", [mains], panels), Section("Details", [harmonics, tables.source_table(record, {})])]
     return Sheet(f"{record.name}: mains interference", f"{about(record)} {finding}", sections, record.warnings)
 
 
@@ -68,10 +68,10 @@ def _signal_panel(leads: list[tuple[str, Lead]], units: str | None) -> Panel:
     def draw(area: Area) -> None:
         rows = area.rows(len(leads))
         stretches = first_stretch([lead for _, lead in leads], _SIGNAL_S / (1 + area.narrow))
-        for axes, (name, lead), (times, values), colour in zip(rows, leads, stretches, canvas.SERIES, strict=False):
+        for axes, (name, _), (times, values), colour in zip(rows, leads, stretches, canvas.SERIES, strict=False):
             signals.line(axes, times, values, colour)
-            signals.fit(axes, (times[0], times[-1] + 1 / lead.fs), values)
+            signals.fit(axes, values)
             signals.name_row(axes, name, units)
-        rows[-1].set_xlabel("Time (s)")
+        canvas.time_axis(rows, (times[0], times[-1] + 1 / leads[0][1].fs))
 
     return Panel("The signal", draw, height=max(2.4, signals.rows_height(len(leads))))

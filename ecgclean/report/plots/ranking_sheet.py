@@ -12,7 +12,8 @@ from ecgclean.report import ranking_table
 from ecgclean.report.plots import canvas
 from ecgclean.report.plots.example import example_panels
 from ecgclean.report.plots.scores import Row, Score, bars_panel, heat_map_panel, profile_panel
-from ecgclean.report.plots.sheet import Panel, Section, Sheet, Table, printable
+from ecgclean.report.plots.sheet import Panel, Section, Sheet, Table
+from ecgclean.report.plots.text import printable
 
 if TYPE_CHECKING:
     from ecgclean.report.ranking import Ranking
@@ -51,7 +52,7 @@ def compare_sheet(ranking: Ranking) -> Sheet:
         caption = "* had a noise reference." * any(label != mark for label, mark in marked.items())
         names = ("Noise (kind:SNR in dB)", "")
         columns, lines = list(short.values()), list(marked.values())
-        overview = heat_map_panel("Every noise", cells, columns, lines, names, score, caption, mark_best=False)
+        overview = heat_map_panel("Every noise", cells, columns, lines, names, score, caption, is_search=False)
         sections.append(Section("", panels=[overview]))
     for noise in noises:
         rows = [row for row in ranking.results if row["noise"] == noise]

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 from ecgclean.io.outputs import MARKER
 from ecgclean.report.plots.canvas import FAINT_INK, WARNING_INK, Area
-from ecgclean.report.plots.sheet import Panel, Sheet, in_rows, printable
+from ecgclean.report.plots.sheet import Panel, Sheet, in_rows
+from ecgclean.report.plots.text import printable
 
 _WIDTH, _MARGIN, _DPI = 12.0, 0.15, 130
 _TITLE_ROOM, _LINE = 0.26, 0.17

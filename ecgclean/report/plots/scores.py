@@ -18,7 +18,8 @@ from matplotlib.patches import Patch
 from ecgclean.core.samples import FloatArray
 from ecgclean.report.plots import canvas
 from ecgclean.report.plots.canvas import Area
-from ecgclean.report.plots.sheet import Panel, printable
+from ecgclean.report.plots.sheet import Panel
+from ecgclean.report.plots.text import printable
 
 Row = Mapping[str, Any]
 Cells = Mapping[tuple[Any, Any], Row]
@@ -108,9 +109,12 @@ def profile_panel(title: str, cells: Mapping[Any, Row], name: str, score: Score)
 
 def heat_map_panel(
     title: str, cells: Cells, columns: Sequence[Any], rows: Sequence[Any], names: tuple[str, str], score: Score,
-    caption: str = "", mark_best: bool = True,
+    caption: str = "", is_search: bool = True,
 ) -> Panel:  # fmt: skip
-    """`cells` go by (column, row), and begin with the best. An absent cell stays blank."""
+    """`cells` go by (column, row), and begin with the best. An absent cell stays blank.
+
+    A search for one best cell marks it, and spends the colours on the good cells.
+    """
     across, down = ({value: place for place, value in enumerate(values)} for values in (columns, rows))
     grid = np.full((len(rows), len(columns)), np.nan)
     failed = np.full(grid.shape, np.nan)
@@ -118,7 +122,7 @@ def heat_map_panel(
         grid[down[row], across[column]] = score.of(result)
         failed[down[row], across[column]] = np.nan if result["status"] == "ok" else 1
     colours = colormaps["viridis" if score.higher_is_better else "viridis_r"]
-    scale, extend = _colour_scale(grid, score)
+    scale, extend = _colour_scale(grid, score, _COLOURED_SHARE if is_search else 100)
 
     def draw(area: Area) -> None:
         longest = max(len(_tick(value)) for value in rows)
@@ -141,7 +145,7 @@ def heat_map_panel(
             for y, x in np.argwhere(np.isfinite(grid)).tolist():
                 ink = "black" if np.dot(colours(scale(grid[y, x]))[:3], (0.3, 0.59, 0.11)) > 0.5 else "white"
                 axes.text(x, y, score.text(grid[y, x]), ha="center", va="center", fontsize=7, color=ink)
-        if mark_best and np.isfinite(grid).any():
+        if is_search and np.isfinite(grid).any():
             column, row = next(iter(cells))
             x, y = across[column] + np.array([-1, 1, 1, -1, -1]) / 2, down[row] + np.array([-1, -1, 1, 1, -1]) / 2
             axes.plot(x, y, color=canvas.REMOVED, linewidth=2, clip_on=False, zorder=4)
@@ -158,12 +162,12 @@ def heat_map_panel(
     )
 
 
-def _colour_scale(grid: FloatArray, score: Score) -> tuple[Normalize, str]:
-    """And at which end values lie beyond it."""
+def _colour_scale(grid: FloatArray, score: Score, share: float) -> tuple[Normalize, str]:
+    """Over the best `share` percent of the cells; and at which end values lie beyond it."""
     values = grid[np.isfinite(grid)]
     if not len(values):
         return Normalize(0, 1), "neither"
-    worst = 100 - _COLOURED_SHARE if score.higher_is_better else _COLOURED_SHARE
+    worst = 100 - share if score.higher_is_better else share
     limit = float(np.percentile(values, worst, method="nearest"))
     if score.higher_is_better:
         return Normalize(limit, values.max()), "min" if limit > values.min() else "neither"

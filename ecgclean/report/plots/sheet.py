@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
+
+from ecgclean.report.clock import clock, duration
+from ecgclean.report.summaries import simulation_mark
 
 if TYPE_CHECKING:
     from ecgclean.core.record import Record
@@ -57,22 +59,10 @@ def in_rows(panels: Sequence[Panel]) -> list[list[Panel]]:
     return rows
 
 
-def printable(text: str, longest: int | None = None) -> str:
-    """`text` without the characters that XML forbids or that reorder a line, shortened in the middle if need be."""
-    text = "".join(" " if unicodedata.category(letter) in ("Cc", "Cf", "Cs", "Cn") else letter for letter in text)
-    if longest is None or len(text) <= longest:
-        return text
-    tail = longest // 3
-    return f"{text[: longest - tail - 1]}…{text[len(text) - tail :]}"
-
-
 def about(record: Record) -> str:
     """How much of the record is shown, at what rate, and whether any of it is simulated."""
     duration_s = max(len(channel.samples) / channel.fs for channel in record.channels)
-    length = f"{duration_s:.4g} s" if duration_s < 600 else f"{duration_s / 60:.4g} min"
-    if duration_s >= 3 * 3600:
-        length = f"{duration_s / 3600:.3g} h"
-    start = f" from {record.start_s:g} s" if record.start_s else ""
+    start = f" from {clock(record.start_s, None)}" if record.start_s else ""
     rates = " and ".join(f"{fs:g}" for fs in sorted({channel.fs for channel in record.channels}))
-    marks = [mark for mark in ("Simulated ECG", "Simulated noise") if any(c.startswith(mark) for c in record.comments)]
-    return f"{marks[0] + '. ' if marks else ''}{length}{start} at {rates} Hz."
+    mark = simulation_mark(record)
+    return f"{mark + '. ' if mark else ''}{duration(duration_s)}{start} at {rates} Hz."

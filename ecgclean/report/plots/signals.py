@@ -3,61 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from ecgclean.core.samples import FloatArray, Samples
+from ecgclean.core.samples import FloatArray
 from ecgclean.report.plots import canvas
 from ecgclean.report.plots.canvas import Area
-from ecgclean.report.plots.sheet import Panel, printable
-from ecgclean.report.plots.thinning import Lead, extent, glimpse_s, middle, outline
+from ecgclean.report.plots.lead import Cleaned, Span
+from ecgclean.report.plots.sheet import Panel
+from ecgclean.report.plots.text import printable
+from ecgclean.report.plots.thinning import extent, glimpse_s, middle, outline
 
 DETAIL_S = 10.0
+MOST_LEADS = 16
+LEADS_IN_DETAIL = 3  # each of so few leads gets panels of its own
 
 _NARROW_DETAIL_S = 4.0
 _CANDIDATE_WINDOWS = 180
+_ONE_RANGE_WITHIN = 1.5  # times the height that the tallest curve needs
 _AT_ONE_LEVEL = "The input is drawn at the level of the output."
-_MOST_POINTS = 20_000
 _THINNEST_SHADE = 0.002  # of the axis, so that a second stays visible in a day
-
-Span = tuple[float, float]
-
-
-@dataclass(frozen=True, eq=False)
-class Cleaned:
-    """One lead before and after. Times are those of the stored record."""
-
-    name: str
-    units: str | None
-    fs: float
-    start_s: float
-    before: Samples
-    after: Samples
-    truth: Samples | None = None
-    unusable: Sequence[Span] = ()
-
-    @property
-    def whole(self) -> Span:
-        return self.start_s, self.start_s + len(self.before) / self.fs
-
-    def lead(self, samples: Samples) -> Lead:
-        return Lead(samples, self.fs, self.start_s)
-
-    def cut(self, samples: Samples, span: Span) -> tuple[FloatArray, FloatArray]:
-        """Times and values."""
-        start, stop = (max(0, round((edge - self.start_s) * self.fs)) for edge in span)
-        values = samples[start:stop]
-        return self.start_s + (start + np.arange(len(values))) / self.fs, values
-
-    def truth_beside(self, values: FloatArray, span: Span) -> FloatArray | None:
-        """The truth at the level of `values`, since no figure counts a constant offset."""
-        if self.truth is None:
-            return None
-        truth = self.cut(self.truth, span)[1]
-        return truth + middle(values - truth)
 
 
 def busiest_window(lead: Cleaned) -> Span:
@@ -71,7 +38,7 @@ def busiest_window(lead: Cleaned) -> Span:
 
     def merit(start: float) -> tuple[float, float]:
         span = (start, start + DETAIL_S)
-        removed = lead.cut(lead.before, span)[1] - lead.cut(lead.after, span)[1]
+        removed = lead.cut(lead.signals["removed"], span)[1]
         present = removed[np.isfinite(removed)]
         spoilt = np.maximum(0, np.minimum(faults[:, 1], span[1]) - np.maximum(faults[:, 0], start)).sum() / DETAIL_S
         return round(len(present) / max(1, len(removed)) - spoilt, 1), float(present.std()) if len(present) else 0.0
@@ -88,16 +55,11 @@ def shown(window: Span, area: Area) -> Span:
 def line(
     axes: Axes, times: FloatArray, values: FloatArray, colour: str, label: str | None = None, width: float = 0.8
 ) -> None:
-    if len(values) > _MOST_POINTS:
-        starts = np.linspace(0, len(values), _MOST_POINTS // 2, endpoint=False).astype(int)
-        times = np.repeat(times[starts], 2)
-        values = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]).ravel()
     axes.plot(times, values, color=colour, label=label, linewidth=width, marker="." if len(values) < 30 else "")
 
 
-def fit(axes: Axes, span: Span, *signals: FloatArray, height: float = 0.0) -> None:
+def fit(axes: Axes, *signals: FloatArray, height: float = 0.0) -> None:
     """Show all of `signals`, on a scale at least `height` tall."""
-    axes.set_xlim(*span)
     axes.grid(True)
     limits = extent(*signals)
     if limits is None:
@@ -114,8 +76,8 @@ def height_of(*signals: FloatArray) -> float:
     return high - low
 
 
-def shade(axes: Axes, spans: Sequence[Span], within: Span, unit: float = 1.0) -> list[PolyCollection]:
-    """Mark unusable stretches. Returns what a legend needs, if any is in view."""
+def visible_spans(spans: Sequence[Span], within: Span) -> list[list[float]]:
+    """Those in view, each wide enough to be seen, and joined where they then touch."""
     thinnest = _THINNEST_SHADE * (within[1] - within[0])
     joined: list[list[float]] = []
     for start, stop in sorted(span for span in spans if span[1] > within[0] and span[0] < within[1]):
@@ -123,41 +85,47 @@ def shade(axes: Axes, spans: Sequence[Span], within: Span, unit: float = 1.0) ->
             joined[-1][1] = max(joined[-1][1], stop)
         else:
             joined.append([start, max(stop, start + thinnest)])
-    if not joined:
+    return joined
+
+
+def shade(axes: Axes, spans: Sequence[Span], within: Span) -> list[PolyCollection]:
+    """Mark unusable stretches. Returns what a legend needs, if any is in view."""
+    if not (joined := visible_spans(spans, within)):
         return []
-    boxes = [[(start / unit, 0), (start / unit, 1), (stop / unit, 1), (stop / unit, 0)] for start, stop in joined]
+    boxes = [[(start, 0), (start, 1), (stop, 1), (stop, 0)] for start, stop in joined]
     shades = PolyCollection(boxes, color=canvas.UNUSABLE, alpha=0.17, linewidth=0, label="unusable", zorder=3)
     shades.set_transform(axes.get_xaxis_transform())
     axes.add_collection(shades, autolim=False)
     return [shades]
 
 
-def detail_panel(lead: Cleaned, window: Span) -> Panel:
+def detail_panel(lead: Cleaned, window: Span, caption: str = "") -> Panel:
     def draw(area: Area) -> None:
         span = shown(window, area)
-        times, before = lead.cut(lead.before, span)
-        after = lead.cut(lead.after, span)[1]
+        (times, before), (_, after), (_, removed) = (lead.cut(samples, span) for samples in lead.signals.values())
         truth = lead.truth_beside(after, span)
         kept = [after] if truth is None else [after, truth]
+        height = max(height_of(before), height_of(*kept), height_of(removed))
+        # One range too, unless a removed offset would flatten both.
+        together = [before, *kept] if height_of(before, *kept) <= _ONE_RANGE_WITHIN * height else []
+        height = max(height, height_of(*together))
         rows = area.rows(3)
         if truth is not None:
             line(rows[1], times, truth, canvas.TRUTH, "truth", 0.6)
         parts = (
-            ("Before", before, canvas.FAINT_INK),
-            ("After", after, canvas.AFTER),
-            ("Removed", before - after, canvas.REMOVED),
+            ("Before", before, together or [before], canvas.FAINT_INK),
+            ("After", after, together or kept, canvas.AFTER),
+            ("Removed", removed, [removed], canvas.REMOVED),
         )
-        for axes, (name, values, colour) in zip(rows, parts, strict=True):
+        for axes, (name, values, fitted, colour) in zip(rows, parts, strict=True):
             line(axes, times, values, colour, name.lower())
-            fit(axes, span, *(kept if name == "After" else [values]), height=height_of(after))
+            fit(axes, *fitted, height=height)
             axes.set_ylabel(canvas.with_units(name, lead.units))
             shades = shade(axes, lead.unusable, span)
-        rows[-1].set_xlabel("Time (s)")
+        canvas.time_axis(rows, span)
         canvas.legend(rows[0], handles=[*(drawn for axes in rows for drawn in axes.lines[::-1]), *shades])
 
-    caption = "Beats that show in the removed part have been changed."
-    if window != lead.whole:
-        caption = f"A stretch from which much was removed. {caption}"
+    caption = f"{caption} All three on one scale. Beats that show in the removed part have been changed.".strip()
     return Panel(f"{printable(lead.name, 30)}: before, after and removed", draw, caption, 4.3, wide=True)
 
 
@@ -166,46 +134,48 @@ def leads_panel(leads: Sequence[Cleaned], window: Span, caption: str = "") -> Pa
         span = shown(window, area)
         rows, shades = area.rows(len(leads)), []
         for axes, lead in zip(rows, leads, strict=True):
-            times, before = lead.cut(lead.before, span)
-            after = lead.cut(lead.after, span)[1]
-            before = before - middle(before - after)
-            line(axes, times, before, canvas.BEFORE, "before", 0.6)
-            line(axes, times, after, canvas.AFTER, "after")
-            fit(axes, span, before, after)
+            times, after = lead.cut(lead.after, span)
+            before = np.empty(0)
+            if lead.before is not None:
+                before = lead.cut(lead.before, span)[1]
+                before = before - middle(before - after)
+                line(axes, times, before, canvas.BEFORE, "before", 0.6)
+            line(axes, times, after, canvas.AFTER, "after" if has_input else None)
+            fit(axes, before, after)
             name_row(axes, lead.name, lead.units)
             shades += shade(axes, lead.unusable, span)
-        rows[-1].set_xlabel("Time (s)")
-        canvas.legend(rows[0], handles=[*rows[0].lines, *shades[:1]])
+        canvas.time_axis(rows, span)
+        canvas.legend(rows[0], handles=[*rows[0].lines[: 2 * has_input], *shades[:1]])
 
-    caption = f"{_AT_ONE_LEVEL} {caption}".strip()
+    has_input = any(lead.before is not None for lead in leads)
+    caption = f"{_AT_ONE_LEVEL * has_input} {caption}".strip()
     return Panel("Lead by lead", draw, caption, rows_height(len(leads)), wide=True)
 
 
 def overview_panel(leads: Sequence[Cleaned], window: Span, caption: str = "") -> Panel:
     outlines = [_outlines(lead, len(leads)) for lead in leads]
     first, last = min(lead.whole[0] for lead in leads), max(lead.whole[1] for lead in leads)
-    unit, label = canvas.time_unit(last - first)
 
     def draw(area: Area) -> None:
         rows, shades = area.rows(len(leads)), []
         for axes, lead, pair in zip(rows, leads, outlines, strict=True):
             bands = [
-                axes.fill_between(times / unit, low, high, color=colour, linewidth=0.4, label=name)
+                axes.fill_between(times, low, high, color=colour, linewidth=0.4, label=name)
                 for (times, low, high), colour, name in zip(
                     pair, (canvas.BEFORE, canvas.AFTER), ("before", "after"), strict=True
                 )
             ]
-            fit(axes, (first / unit, last / unit), *(edge for _, *edges in pair for edge in edges))
+            fit(axes, *(edge for _, *edges in pair for edge in edges))
             name_row(axes, lead.name, lead.units)
-            shades += shade(axes, lead.unusable, (first, last), unit)
+            shades += shade(axes, lead.unusable, (first, last))
         marks = rows[0].plot(
-            np.divide(shown(window, area), unit), (1, 1), color=canvas.REMOVED, linewidth=3, marker="s", markersize=2,
+            shown(window, area), (1, 1), color=canvas.REMOVED, linewidth=3, marker="s", markersize=2,
             label="in detail", transform=rows[0].get_xaxis_transform(), clip_on=False,
         )  # fmt: skip
-        rows[-1].set_xlabel(label)
+        canvas.time_axis(rows, (first, last))
         canvas.legend(rows[0], handles=[*bands, *marks, *shades[:1]])
 
-    if glimpse := glimpse_s(leads[0].lead(leads[0].before), len(leads)):
+    if glimpse := glimpse_s(leads[0].lead(leads[0].after), len(leads)):
         every = (last - first) / len(outlines[0][0][0])
         caption = f"The range of {glimpse:.1f} s in every {every:.1f} s, so a brief event may not show. {caption}"
     return Panel("The whole record", draw, f"{_AT_ONE_LEVEL} {caption}".strip(), rows_height(len(leads)), wide=True)
@@ -213,9 +183,14 @@ def overview_panel(leads: Sequence[Cleaned], window: Span, caption: str = "") ->
 
 def _outlines(lead: Cleaned, leads: int) -> list[tuple[FloatArray, FloatArray, FloatArray]]:
     """Before and after, at one level: a removed offset would otherwise flatten both."""
+    assert lead.before is not None
     (times, low, high), after = (outline(lead.lead(samples), leads) for samples in (lead.before, lead.after))
     offset = middle(low + high - after[1] - after[2]) / 2
     return [(times, low - offset, high - offset), after]
+
+
+def left_out(count: int) -> str:
+    return f"{MOST_LEADS} of the {count} leads; --channels chooses others." if count > MOST_LEADS else ""
 
 
 def rows_height(count: int) -> float:

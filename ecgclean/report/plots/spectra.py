@@ -59,7 +59,6 @@ def spectrogram_panel(title: str, leads: Sequence[tuple[str, Lead]], units: str 
     pictures = [decibels(_fewer_rows(power.T)) for _, (_, _, power) in found]
     levels = np.concatenate([picture[np.isfinite(picture)] for picture in pictures] or [np.empty(0)])
     first = leads[0][1]
-    unit, label = canvas.time_unit(first.duration_s)
 
     def draw(area: Area) -> None:
         if not len(levels):
@@ -72,15 +71,15 @@ def spectrogram_panel(title: str, leads: Sequence[tuple[str, Lead]], units: str 
             band = frequencies[[0, -1]] + frequencies[1] / 2
             image = axes.imshow(
                 picture, "magma", origin="lower", aspect="auto", interpolation="none",
-                extent=((times[0] - half) / unit, (times[-1] + half) / unit, *band),
+                extent=(times[0] - half, times[-1] + half, *band),
                 vmin=max(low, high - _SPECTROGRAM_RANGE_DB), vmax=high,
             )  # fmt: skip
-            axes.set(xlim=(first.start_s / unit, (first.start_s + first.duration_s) / unit), ylim=(0, frequencies[-1]))
+            axes.set_ylim(0, frequencies[-1])
             axes.set_ylabel("Frequency (Hz)" if len(found) < 3 else "Hz")
             if name:
                 backing = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
                 axes.text(0.975, 0.93, name, transform=axes.transAxes, ha="right", va="top", fontsize=8, bbox=backing)
-        rows[-1].set_xlabel(label)
+        canvas.time_axis(rows, (first.start_s, first.start_s + first.duration_s))
         area.colour_bar(image, _density(units))
 
     return Panel(title, draw, height=max(3.2, 0.8 + 0.85 * len(leads)))

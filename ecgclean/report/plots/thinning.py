@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgclean.core.samples import FloatArray, Samples
+from ecgclean.dsp.robust import median
 
 _COLUMNS = 1200
 _SAMPLES_READ = 3_000_000  # for the outlines of all the leads together
@@ -95,7 +96,7 @@ def extent(*signals: FloatArray) -> tuple[float, float] | None:
 def middle(values: FloatArray) -> float:
     """The median of what is not gap; 0 if all is."""
     present = values[np.isfinite(values)]
-    return float(np.median(present)) if len(present) else 0.0
+    return float(median(present)) if len(present) else 0.0
 
 
 def _segment_length(lead: Lead, seconds: float, share: int) -> int:

@@ -6,11 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ecgclean.core.record import Record
+from ecgclean.report import digest
+from ecgclean.report.clock import clock
 from ecgclean.report.plots.sheet import Table
-from ecgclean.report.summaries import NO_MAINS
+from ecgclean.report.summaries import NO_MAINS, share
 from ecgclean.report.terminal import number
 
-Entry = Mapping[str, Any]
+Entry = dict[str, Any]
 
 _MOST_ROWS, _MOST_ITEMS = 60, 8
 
@@ -18,7 +20,7 @@ _MOST_ROWS, _MOST_ITEMS = 60, 8
 _CHANGES = (
     ("line_before_db", "Mains peak before", "z.1f", " dB"),
     ("line_after_db", "Mains peak after", "z.1f", " dB"),
-    ("removed_rms", "Removed (RMS)", ".3g", None),
+    ("removed_ac_rms", "Removed (RMS)", ".3g", None),
     ("qrs_change_pct", "QRS change", "+z.1f", "%"),
     ("shape_change_pct", "Beat shape change", ".1f", "%"),
     ("kept_to_removed_db", "Kept to removed", "z.1f", " dB"),
@@ -46,7 +48,21 @@ def metric_tables(channels: Sequence[Entry]) -> list[Table]:
         "What was changed",
         ("Channel", "Mains", *(column[1] for column in _CHANGES)),
         [[one["name"], _mains(one["line"], ".2f"), *_cells(one["metrics"], _CHANGES, one)] for one in channels],
-        "Peaks are in dB over the spectrum around them. None of these figures is an SNR, which needs a truth.",
+        "Peaks are in dB over the spectrum around them. What was removed is without its constant offset.",
+    )
+    trust = Table(
+        "How far it can be trusted",
+        ("Channel", "Distortion", "Usable time", "Estimated SNR (median)"),
+        [
+            [
+                one["name"],
+                "found" if one["distorted"] else "none found" if digest.distortion_checked(one) else "not checked",
+                share(digest.usable_pct(one)),
+                number(digest.typical_snr_db(one), "z.0f", " dB"),
+            ]
+            for one in channels
+        ],
+        text_columns=2,
     )
     errors = Table(
         "Against the truth",
@@ -54,12 +70,12 @@ def metric_tables(channels: Sequence[Entry]) -> list[Table]:
         [[one["name"], *_cells(one["metrics"], _ERRORS, one)] for one in channels if "prd" in one["metrics"]],
         "Means are removed. QRS and ST errors are 95th percentiles over beats.",
     )
-    return [errors, changes]
+    return [trust, errors, changes]
 
 
 def unusable_table(channels: Sequence[Entry], start_s: float) -> Table:
     rows = [
-        [one["name"], span["reason"], *(f"{start_s + span[edge]:.2f} s" for edge in ("start_s", "stop_s"))]
+        [one["name"], span["reason"], *(clock(start_s + span[edge], 2) for edge in ("start_s", "stop_s"))]
         for one in channels
         for span in one["unusable"]
     ]
@@ -126,7 +142,7 @@ def _cells(values: Entry, columns: Sequence[tuple[str, str, str, str | None]], c
     return [number(values.get(key), pattern, own if unit is None else unit) for key, _, pattern, unit in columns]
 
 
-def _facts(values: Entry) -> Iterator[str]:
+def _facts(values: Mapping[str, Any]) -> Iterator[str]:
     for key, value in values.items():
         if value is not None and value != []:
             yield f"{key} = {_brief(value)}"

@@ -1,0 +1,1 @@
+"""The viewer: stored results, a local server, and the page that it serves."""

@@ -1,0 +1,68 @@
+// Where each trace lies on the paper, and what a pixel stands for.
+
+import { clamp, roundDown } from "./numbers.js";
+
+export const MM = 4; // pixels
+export const LARGE_SQUARE = 5 * MM;
+export const GUTTER = 2 * LARGE_SQUARE; // holds the calibration pulse
+export const STANDARD_SPEED = 25; // mm/s
+export const STANDARD_GAIN = 10; // mm/mV
+export const RULER = 22;
+export const LANE = 20;
+
+const LOWEST_ROW = 13 * MM;
+const TALLEST_ROW = 90 * MM;
+const BASELINE_SHARE = 0.58; // R waves reach further than S waves
+const UNCALIBRATED_HEIGHT_MM = 20;
+
+export function columnWidth(width, columns) {
+  return columns === 1 ? width : Math.max(2 * GUTTER, LARGE_SQUARE * Math.floor(width / columns / LARGE_SQUARE));
+}
+
+/** The rows of one lead, each a list of the signals that it shows. */
+function rowsOf(lead, view) {
+  if (!lead.has_input) return [["after"]];
+  const rows = { overlay: [["before", "after"]], stacked: [["before"], ["after"]] }[view.show] ?? [[view.show]];
+  return view.removed ? [...rows, ["removed"]] : rows;
+}
+
+/** A signal that is not in volts gets a round gain at which it is about as tall as an ECG. */
+function pixelsPerUnit(lead, gain) {
+  const standard = lead.to_mv ?? roundDown(UNCALIBRATED_HEIGHT_MM / STANDARD_GAIN / (lead.height || 1));
+  return standard * gain * MM;
+}
+
+/** Leads run down the first column and then down the next. Every column shows the same stretch of time. */
+export function layOut(record, view, width, height) {
+  const top = RULER + LANE * record.tracks.length;
+  const perColumn = Math.ceil(view.leads.length / view.columns);
+  const columns = Array.from({ length: view.columns }, (_, column) =>
+    view.leads.slice(column * perColumn, (column + 1) * perColumn).flatMap((index) =>
+      rowsOf(record.leads[index], view).map((signals, place) => ({ index, signals, isFirst: !place }))));
+  const most = Math.max(...columns.map((rows) => rows.length));
+  const rowHeight = clamp(Math.floor((height - top) / most), LOWEST_ROW, TALLEST_ROW);
+  const across = columnWidth(width, view.columns);
+  const grain = rowHeight >= 4 * LARGE_SQUARE ? LARGE_SQUARE : MM;
+  const cells = columns.flatMap((rows, column) => rows.map((row, place) => ({
+    ...row,
+    lead: record.leads[row.index],
+    left: column * across + GUTTER,
+    right: (column + 1) * across,
+    top: top + place * rowHeight,
+    bottom: top + (place + 1) * rowHeight,
+    baseline: top + grain * Math.round(((place + BASELINE_SHARE) * rowHeight) / grain),
+    scale: pixelsPerUnit(record.leads[row.index], view.gain),
+  })));
+  const lefts = columns.map((_, column) => column * across + GUTTER);
+  const perSecond = view.speed * MM;
+  return {
+    cells, lefts, top, width, height, rowHeight, perSecond,
+    traceWidth: across - GUTTER,
+    fullHeight: top + most * rowHeight,
+    start: view.start,
+    stop: view.start + (across - GUTTER) / perSecond,
+    xOf: (left, time) => left + (time - view.start) * perSecond,
+    timeOf: (left, x) => view.start + (x - left) / perSecond,
+    cellAt: (x, y) => cells.find((cell) => x >= cell.left - GUTTER && x < cell.right && y >= cell.top && y < cell.bottom),
+  };
+}

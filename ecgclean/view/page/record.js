@@ -1,0 +1,276 @@
+// The page of one record: fetches what the view needs, draws it, and carries out the user's actions.
+
+import { ask, pause } from "./api.js";
+import { Calipers } from "./calipers.js";
+import { byId, freshContext, showFailure } from "./dom.js";
+import { showHeading } from "./heading.js";
+import { largestChanges, unusableStretches } from "./landmarks.js";
+import { STANDARD_GAIN, STANDARD_SPEED, layOut } from "./layout.js";
+import { brief, clamp, clock, duration } from "./numbers.js";
+import { drawPaper } from "./paper.js";
+import { Strip } from "./strip.js";
+import { makeLeadButtons, updateToolbar } from "./toolbar.js";
+import { GAINS, View } from "./view.js";
+
+const POLL_MS = 200;
+const MOST_COLUMNS = 8192;
+const LEAD_IN = 0.15; // of the screen, before a place that was jumped to
+const STEADY_WITHIN = 0.2; // of a row; a smaller drift of the level does not move the trace
+
+export class RecordPage {
+  paper = byId("paper");
+  strip = new Strip();
+  calipers = new Calipers();
+  isMeasuring = false;
+  record = null;
+  view = null;
+  layout = null;
+
+  #name = null;
+  #opening = 0;
+  #traces = null;
+  #answered = null; // the question that `#traces` answers in full
+  #isAsking = false;
+  #frame = null;
+  #changes = null;
+  #levels = new Map();
+  #visit = null; // the last jump: its kind, its number, and the start that it led to
+  #beforeWhole = null;
+
+  async open(name) {
+    const opening = ++this.#opening;
+    this.record = this.layout = this.#traces = this.#answered = this.#changes = this.#visit = this.#beforeWhole = null;
+    this.#name = name;
+    this.#levels.clear();
+    this.calipers.clear();
+    this.paper.dataset.state = "loading";
+    this.say("");
+    const record = await ask("record", { record: name }).catch((error) => error);
+    if (opening !== this.#opening) return;
+    if (record instanceof Error) return this.showInstead(name, record);
+    this.record = record;
+    byId("record").classList.remove("empty");
+    showHeading(name || record.name, record);
+    makeLeadButtons(record);
+    this.view = new View(record, this.paper);
+    byId("scroller").scrollTop = 0;
+    this.redrawAll();
+    await this.#followChanges(record).catch(showFailure);
+  }
+
+  /** For a record that failed, or that cannot be opened. */
+  showInstead(name, error) {
+    this.close();
+    showHeading(name, null);
+    showFailure(error);
+    byId("record").classList.add("empty");
+  }
+
+  close() {
+    this.#opening++;
+    this.record = this.layout = null;
+  }
+
+  say(message) {
+    byId("status").textContent = message;
+  }
+
+  change(changes) {
+    this.view.set(changes);
+    this.say("");
+    if (changes.leads) {
+      this.#visit = null;
+      this.redrawAll();
+    } else this.redraw();
+  }
+
+  zoom(speed, share) {
+    this.view.zoom(speed, share);
+    this.redraw();
+  }
+
+  redrawAll() {
+    if (!this.record) return;
+    this.strip.draw(this.record, this.view.leads, this.#changes);
+    this.redraw();
+  }
+
+  redraw() {
+    if (!this.record) return;
+    this.paper.dataset.state = "loading";
+    updateToolbar(this.record, this.view, this.isMeasuring);
+    this.layout = layOut(this.record, this.view, this.paper.clientWidth, this.paper.clientHeight);
+    byId("overflow").style.height = `${Math.max(0, this.layout.fullHeight - this.layout.height)}px`;
+    this.paper.classList.toggle("measuring", this.isMeasuring);
+    this.strip.mark(this.layout.start, this.layout.stop);
+    this.#fetchTraces();
+    this.#paintSoon();
+  }
+
+  /** The value that lies on the baseline of a cell's top trace. */
+  levelOf(cell) {
+    return this.#levels.get(`${cell.index} ${cell.signals.at(-1)}`);
+  }
+
+  get #question() {
+    const { start, stop, traceWidth } = this.layout;
+    const columns = clamp(Math.round(traceWidth), 1, MOST_COLUMNS);
+    return { record: this.#name, leads: this.view.leads.join(","), start, stop, columns };
+  }
+
+  get #isAnswered() {
+    return this.#answered === JSON.stringify(this.#question);
+  }
+
+  /** One question at a time: when its answer comes, the next is about wherever the view has got to. */
+  async #fetchTraces() {
+    if (this.#isAsking) return;
+    this.#isAsking = true;
+    while (this.layout && !this.#isAnswered) {
+      const [record, question] = [this.record, this.#question];
+      const traces = await ask("traces", question).catch((error) => error);
+      if (record !== this.record) continue;
+      showFailure(traces instanceof Error ? traces : null);
+      if (traces instanceof Error) break;
+      this.#traces = traces;
+      this.#answered = traces.progress < 1 ? null : JSON.stringify(question);
+      this.#settleLevels();
+      this.#paintSoon();
+      if (traces.progress < 1) await pause(POLL_MS);
+    }
+    this.#isAsking = false;
+  }
+
+  /** Keeps each trace in its row, without making it bob at every step. */
+  #settleLevels() {
+    for (const { lead: index, traces } of this.#traces.leads) {
+      const cell = this.layout.cells.find((each) => each.index === index);
+      const drift = (signal) => Math.abs(traces[signal].level - this.#levels.get(`${index} ${signal}`)) * cell.scale;
+      if (!cell || Object.keys(traces).every((signal) => drift(signal) < STEADY_WITHIN * this.layout.rowHeight)) continue;
+      for (const [signal, { level }] of Object.entries(traces)) this.#levels.set(`${index} ${signal}`, level);
+    }
+  }
+
+  #paintSoon() {
+    this.#frame ??= requestAnimationFrame(() => {
+      this.#frame = null;
+      if (!this.layout) return;
+      const [context, scroll] = [freshContext(this.paper), byId("scroller").scrollTop];
+      drawPaper(context, this.record, this.layout, this.#traces, this.#levels, scroll);
+      this.calipers.draw(context, this.layout, scroll);
+      if (this.#isAnswered) this.paper.dataset.state = "drawn";
+    });
+  }
+
+  /** The server reads a long record through once, and the strip fills as it goes. */
+  async #followChanges(record) {
+    const note = "Reading the whole record";
+    while (this.record === record) {
+      const changes = await ask("changes", { record: this.#name });
+      if (this.record !== record) return;
+      this.#changes = changes;
+      this.strip.draw(record, this.view.leads, changes);
+      const status = byId("status").textContent;
+      if (!status || status.startsWith(note)) this.say(changes.progress < 1 ? `${note}: ${Math.floor(100 * changes.progress)}%` : "");
+      if (changes.progress === 1) return;
+      await pause(2 * POLL_MS);
+    }
+  }
+
+  /** Brings a stretch into view, at a speed that shows beats. */
+  #jump(kind, number, { start, stop }) {
+    if (this.view.speed < STANDARD_SPEED / 5) this.view.set({ speed: STANDARD_SPEED });
+    const spare = Math.max(LEAD_IN * this.view.length, (this.view.length - (stop - start)) / 2);
+    const onLine = Math.floor((start - spare) * 5) / 5;
+    this.change({ start: this.view.length > 2 ? onLine : start - spare });
+    this.#visit = { kind, number, start: this.view.start };
+  }
+
+  #toUnusable(direction) {
+    const stretches = unusableStretches(this.view.leads.map((index) => this.record.leads[index]));
+    const { start } = this.view;
+    let number = direction > 0
+      ? stretches.findIndex((stretch) => stretch.start >= start)
+      : stretches.findLastIndex((stretch) => stretch.start < start);
+    if (this.#visit?.kind === "unusable" && this.#visit.start === start) number = this.#visit.number + direction;
+    const stretch = stretches[number];
+    if (!stretch) return this.say(`No unusable stretch begins ${direction > 0 ? "later" : "earlier"} in these leads.`);
+    this.#jump("unusable", number, stretch);
+    const what = `${[...stretch.reasons].join(" and ")} in ${[...stretch.names].join(", ")}`;
+    this.say(`Unusable ${number + 1} of ${stretches.length}: ${clock(stretch.start)}, for ${duration(stretch.stop - stretch.start)}, ${what}`);
+  }
+
+  #toChange(direction) {
+    if (!(this.#changes?.progress === 1)) return this.say("The record is still being read. Try again in a moment.");
+    const places = largestChanges(this.record, this.view.leads, this.#changes);
+    if (!places.length) return this.say("No change is known in these leads.");
+    const number = this.#visit?.kind === "change" ? clamp(this.#visit.number + direction, 0, places.length - 1) : 0;
+    const { lead, rms, start } = places[number];
+    this.#jump("change", number, places[number]);
+    this.say(`Change ${number + 1} of ${places.length}: ${clock(start)}, ${brief(rms, 2)} ${lead.units ?? "units"} RMS removed from ${lead.name}`);
+  }
+
+  /** By whole seconds where a screen holds several, so that the grid and the clock stay in step. */
+  #move(screens) {
+    const seconds = Math.abs(screens) * this.view.length;
+    const step = this.view.length >= 4 ? Math.max(1, Math.floor(seconds)) : seconds;
+    this.change({ start: this.view.start + Math.sign(screens) * step });
+  }
+
+  #stepGain(direction) {
+    this.change({ gain: GAINS[clamp(GAINS.indexOf(this.view.gain) + direction, 0, GAINS.length - 1)] });
+  }
+
+  #stepLead(direction) {
+    const { leads } = this.view;
+    const count = this.record.leads.length;
+    this.change({ leads: [leads.length > 1 ? leads.at(direction > 0 ? 0 : -1) : (leads[0] + direction + count) % count] });
+  }
+
+  #toggleWhole() {
+    const { start, speed, isWhole, wholeSpeed } = this.view;
+    this.change(isWhole ? this.#beforeWhole ?? { speed: STANDARD_SPEED } : { speed: wholeSpeed, start: 0 });
+    this.#beforeWhole = isWhole ? null : { start, speed };
+  }
+
+  #setMeasuring(isOn) {
+    this.isMeasuring = isOn;
+    if (!isOn) this.calipers.clear();
+    this.say(isOn ? "Drag on a trace to measure." : "");
+    this.redraw();
+  }
+
+  actions = {
+    stepBack: () => this.#move(-0.1),
+    stepOn: () => this.#move(0.1),
+    pageBack: () => this.#move(-1),
+    pageOn: () => this.#move(1),
+    first: () => this.change({ start: this.record.start_s }),
+    last: () => this.change({ start: this.record.stop_s }),
+    goTo: () => byId("time").select(),
+    zoomIn: () => this.zoom(this.view.stepOfZoom(1)),
+    zoomOut: () => this.zoom(this.view.stepOfZoom(-1)),
+    moreGain: () => this.#stepGain(1),
+    lessGain: () => this.#stepGain(-1),
+    standard: () => {
+      this.view.set({ gain: STANDARD_GAIN });
+      this.zoom(STANDARD_SPEED);
+    },
+    whole: () => this.#toggleWhole(),
+    nextUnusable: () => this.#toUnusable(1),
+    previousUnusable: () => this.#toUnusable(-1),
+    nextChange: () => this.#toChange(1),
+    previousChange: () => this.#toChange(-1),
+    overlay: () => this.change({ show: "overlay" }),
+    stacked: () => this.change({ show: "stacked" }),
+    before: () => this.change({ show: "before" }),
+    after: () => this.change({ show: "after" }),
+    removed: () => this.change({ removed: Number(!this.view.removed) }),
+    nextLead: () => this.#stepLead(1),
+    previousLead: () => this.#stepLead(-1),
+    everyLead: () => this.change({ leads: this.record.ecg_leads }),
+    calipers: () => this.#setMeasuring(!this.isMeasuring),
+    putAway: () => this.#setMeasuring(false),
+    details: () => byId("details").showModal(),
+  };
+}
