@@ -18,6 +18,7 @@ from ecgclean.version import __version__
 
 _COMMANDS = {
     "denoise": "Clean records and report what was done.",
+    "view": "Look at any second of a result, or review a batch.",
     "estimate-line": "Find mains interference in each channel.",
     "sweep": "Rank one algorithm's settings on a grid.",
     "compare": "Rank algorithms and configs side by side.",

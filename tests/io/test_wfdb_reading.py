@@ -12,7 +12,7 @@ from ecgclean import io
 from ecgclean.core.errors import InputError, UsageError
 from ecgclean.core.samples import spans
 from ecgclean.io.staging import Staging
-from ecgclean.io.wfdb import signal_file
+from ecgclean.io.wfdb import reader, signal_file
 
 BYTES_A_SAMPLE = {8: 1, 16: 2, 24: 3, 32: 4, 61: 2, 80: 1, 160: 2, 212: 1.5, 310: 4 / 3, 311: 4 / 3}
 
@@ -32,6 +32,7 @@ def assert_agrees_with_wfdb(header):
 def small_blocks(monkeypatch):
     monkeypatch.setattr(signal_file, "_BLOCK_SAMPLES", 100)
     monkeypatch.setattr(signal_file, "_CACHE_BYTES", 500)
+    monkeypatch.setattr(reader, "_MOST_SAMPLES_KEPT", 0)
 
 
 @pytest.mark.parametrize("format", BYTES_A_SAMPLE)

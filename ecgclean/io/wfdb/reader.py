@@ -21,6 +21,7 @@ from ecgclean.io.wfdb.stored import StoredSamples
 
 _DEFAULT_RATE = 250.0
 _MOST_WARNINGS = 10
+_MOST_SAMPLES_KEPT = 1 << 18  # as floats, of all channels together: 2 MiB, which holds any resting ECG
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,10 @@ def read_wfdb(
     signals, runs, frames = join_segments(layout, cache, verify=not start and stop is None)
     rate = _frame_rate(header, signals, fs, warnings)
     first, last = _excerpt(path, frames, rate, start, stop, warnings)
+    is_short = (last - first) * sum(signal.per_frame for signal in signals) <= _MOST_SAMPLES_KEPT
     channels = []
     for index, signal in enumerate(signals):
-        samples = StoredSamples(runs[index], first * signal.per_frame, last * signal.per_frame)
+        samples = StoredSamples(runs[index], first * signal.per_frame, last * signal.per_frame, keeps_values=is_short)
         resolution = 1 / max((abs(run.gain) for run in samples.runs), default=abs(signal.gain))
         name = signal.name or f"ch{index}"
         channels.append(Channel(name, rate * signal.per_frame, samples, signal.units, resolution=resolution))

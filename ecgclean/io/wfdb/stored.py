@@ -31,9 +31,14 @@ class Run:
 
 
 class StoredSamples(LazySamples):
-    """Samples `first` to `last` of a channel. Whatever no run covers is a gap."""
+    """Samples `first` to `last` of a channel. Whatever no run covers is a gap.
 
-    def __init__(self, runs: Sequence[Run], first: int, last: int) -> None:
+    With `keeps_values`, they are decoded only once: a lead is read about ten times on its way through a run.
+    """
+
+    def __init__(self, runs: Sequence[Run], first: int, last: int, *, keeps_values: bool = False) -> None:
+        self._keeps_values = keeps_values
+        self._values: FloatArray | None = None
         self.runs = [run for run in runs if max(run.start, first) < min(run.stop, last)]
         self._stops = [run.stop for run in self.runs]
         self._first, self._length = first, last - first
@@ -42,6 +47,13 @@ class StoredSamples(LazySamples):
         return self._length
 
     def read(self, start: int, stop: int) -> FloatArray:
+        if not self._keeps_values:
+            return self._decode(start, stop)
+        if self._values is None:
+            self._values = self._decode(0, self._length)
+        return self._values[start:stop].copy()
+
+    def _decode(self, start: int, stop: int) -> FloatArray:
         start, stop = start + self._first, stop + self._first
         values = np.empty(stop - start)
         filled = 0
