@@ -19,6 +19,8 @@ LEAD_HEADINGS = (
     "PRD",
 )  # fmt: skip
 
+_NOTABLE_MARGIN_PCT = 2
+
 
 def show_denoised(terminal: Terminal, report: dict[str, Any], settings: str, name: str) -> None:
     span = report["input"]
@@ -79,12 +81,20 @@ def lead_row(channel: dict[str, Any]) -> list[str]:
         number(line["frequency_hz"], ".2f", " Hz") if line["detected"] else NO_MAINS,
         _change(metrics["line_before_db"], metrics["line_after_db"]),
         number(digest.removed_ac_rms(channel), ".3g", _unit(channel)),
-        number(metrics["qrs_change_pct"], "+z.1f", "%") or unchecked,
+        qrs_change(metrics) or unchecked,
         number(digest.typical_snr_db(channel), "z.0f"),
         " ".join(filter(None, (share(digest.usable_pct(channel)), _in_brackets(digest.main_reason(channel))))),
         _change(metrics.get("snr_in_db"), metrics.get("snr_out_db")),
         number(metrics.get("prd"), ".1f", "%"),
     ]
+
+
+def qrs_change(metrics: Mapping[str, Any]) -> str:
+    """With its margin where noise makes that wide, since a change within it is no finding."""
+    change, margin = metrics["qrs_change_pct"], metrics.get("qrs_change_margin_pct") or 0
+    if change is not None and margin > _NOTABLE_MARGIN_PCT:
+        return f"{change:+z.0f}% ±{margin:.0f}"
+    return number(change, "+z.1f", "%")
 
 
 def _in_brackets(text: str | None) -> str:

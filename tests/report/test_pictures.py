@@ -113,7 +113,7 @@ def test_the_denoise_page_stands_alone_and_has_units_metrics_and_warnings(sample
         "mains frequency",
     ):
         assert words in page.text
-    assert {"Time (s)", "Frequency (Hz)", "Removed (mV)", "Power (dB re 1 mV²/Hz)"} <= page.labels
+    assert {"Time (hh:mm:ss)", "Frequency (Hz)", "Removed (mV)", "Power (dB re 1 mV²/Hz)"} <= page.labels
 
 
 def test_names_and_comments_stay_text(folder):

@@ -22,6 +22,7 @@ _CHANGES = (
     ("line_after_db", "Mains peak after", "z.1f", " dB"),
     ("removed_ac_rms", "Removed (RMS)", ".3g", None),
     ("qrs_change_pct", "QRS change", "+z.1f", "%"),
+    ("qrs_change_margin_pct", "Its margin (±)", ".1f", "%"),
     ("shape_change_pct", "Beat shape change", ".1f", "%"),
     ("kept_to_removed_db", "Kept to removed", "z.1f", " dB"),
 )
