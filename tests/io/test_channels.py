@@ -24,7 +24,8 @@ def test_ecg_leads_are_chosen_ahead_of_other_voltages(lead):
 @pytest.mark.parametrize(
     "other",
     ["ABP|mmHg", "PLETH|mV", "RESP|mV", "Resp1", "SpO2", "ECG_Rate", "ECG heart rate", "ECG_R_Peaks", "AccX",
-     "noise1|mV", "reference|mV", "ecg_noise_ref|mV", "V|l/s", "Temp|degC", "marker"],
+     "noise1|mV", "reference|mV", "ecg_noise_ref|mV", "V|l/s", "Temp|degC", "marker",
+     "ax", "gyrZ", "LinearAccX", "Xacc", "LO+", "Steps", "age", "ecg_id", "II unusable", "ЧСС", "加速度"],
 )  # fmt: skip
 def test_other_signals_pass_through(other):
     assert choose_channels(record_of(other, "ch1|mV"), None) == [1]
@@ -40,6 +41,13 @@ def test_other_signals_pass_through(other):
         (["noise1|mV", "noise2|mV"], [0, 1]),
         (["II|mV", "X|mV", "Y|mV", "Z|mV"], [0, 1, 2, 3]),
         (["ecg", "x", "y", "z"], [0]),
+        (["value", "x", "y", "z"], [0]),
+        (["x", "y", "z"], [0, 1, 2]),
+        (["subject1", "subject2"], [0, 1]),
+        (["cardiac", "aux|mV"], [0]),
+        (["cardiac|mV", "ecg"], [1]),
+        (["EMG (30 - 500 Hz)|mV", "ECG (.05 - 150 Hz)|mV", "EDA (0 - 35 Hz)|uS"], [1]),
+        (["-aVR|mV", "V3R|mV", "V9|mV", "aux|mV"], [0, 1, 2]),
     ],
 )
 def test_where_names_tell_little(labels, chosen):
@@ -49,6 +57,24 @@ def test_where_names_tell_little(labels, chosen):
 def test_no_ecg_lists_the_channels():
     with pytest.raises(InputError, match=r"0: ABP \(mmHg\), 1: RESP \(mV\).*--channels"):
         choose_channels(record_of("ABP|mmHg", "RESP|mV"), None)
+
+
+@pytest.mark.parametrize("gravity", [1, 9.81])
+def test_three_channels_that_measure_gravity_are_no_leads(gravity):
+    noise = np.random.default_rng(0).normal(0, 0.03, (4, 500))
+    values = noise + np.array([[0], [0.1], [-0.3], [0.95]]) * gravity
+    assert choose_channels(Record("rec", tuple(Channel(f"ch{k}", 500, row) for k, row in enumerate(values))), None) == [
+        0
+    ]
+    with pytest.raises(InputError, match="No channel"):
+        choose_channels(Record("rec", tuple(map(Channel, "xyz", [500] * 3, values[1:]))), None)
+    scaled = tuple(Channel(f"ch{k}", 500, row + 0.58) for k, row in enumerate(noise))
+    assert choose_channels(Record("rec", scaled), None) == [0, 1, 2, 3]
+
+
+def test_a_trend_is_no_ecg():
+    with pytest.raises(InputError, match="at only 1 Hz"):
+        choose_channels(Record("rec", (Channel("value", 1, np.full(60, 72.0)),)), None)
 
 
 def test_named_channels():

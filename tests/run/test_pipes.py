@@ -73,3 +73,27 @@ def test_a_column_with_a_unit_serves_as_reference(call):
     table = np.loadtxt(io.StringIO(answer), delimiter=",", skiprows=1)
     assert np.array_equal(table[:, 0], T.round(3))
     assert np.std((table[:, 1] - SLOW)[-1000:]) < 0.03
+
+
+@pytest.mark.parametrize("top", ["ECG\n", "Sample Rate,500 hertz\nUnit,µV\n"])
+def test_large_numbers_with_a_decimal_comma_are_one_lead(call, top):
+    rows = "\n".join(f"{1000 * x + 2000:.2f}" for x in NOISY[:500])
+    with_points = call(*COMMAND[3:], input=top + rows).stdout
+    assert call(*COMMAND[3:], input=top + rows.replace(".", ",")).stdout == with_points.replace(".", ",")
+
+
+def test_leads_off_pass_through(call):
+    rows = [f"{x:.5f}" for x in NOISY[:100]]
+    marked = call(*COMMAND[3:], input="\n".join([*rows[:50], "!", *rows[51:]])).stdout
+    assert marked == call(*COMMAND[3:], input="\n".join([*rows[:50], "nan", *rows[51:]])).stdout.replace("nan", "!")
+
+
+def test_a_stretch_of_a_stream(call):
+    text = "".join(f"{t:.3f},{x:.5f}\n" for t, x in zip(T, NOISY, strict=True))
+    answer = call(*COMMAND[3:], "--start", 1, "--stop", 2, input=text).stdout
+    np.testing.assert_array_equal(np.loadtxt(io.StringIO(answer), delimiter=",")[:, 0], T[500:1000].round(3))
+
+
+def test_one_long_row_is_one_lead(call):
+    cells = [f"{x:.5f}" for x in NOISY]
+    assert call(*COMMAND[3:], input=",".join(cells)).stdout == call(*COMMAND[3:], input="\n".join(cells)).stdout

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,11 +15,25 @@ if TYPE_CHECKING:
 __all__ = ["read_table", "spreadsheet_safe", "write_table"]
 
 
-def read_table(path: Path, *, fs: float | None = None, start: float | None = None, stop: float | None = None) -> Record:
-    """The table at `path`, from `start` to `stop` seconds after its first row."""
+def read_table(
+    path: Path,
+    *,
+    fs: float | None = None,
+    start: float | None = None,
+    stop: float | None = None,
+    names: Sequence[str] = (),
+    units: Sequence[str | None] | None = None,
+    stated_fs: float | None = None,
+) -> Record:
+    """The table at `path`, from `start` to `stop` seconds after its first row.
+
+    Where another file describes the table, `names` and `units` are those of every column, and `stated_fs` counts as
+    a rate that the table states.
+    """
+    from ecgclean.io.table.layout import Description
     from ecgclean.io.table.reader import read
 
-    return read(path, fs, start, stop)
+    return read(path, fs, start, stop, Description(names, units or (), stated_fs))
 
 
 def write_table(record: Record, path: Path, staging: Staging) -> list[str]:

@@ -7,7 +7,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import Enum
+from itertools import repeat
 
 from ecgclean.io.table.stamps import is_stamp
 from ecgclean.io.table.vocabulary import measure_unit
@@ -16,13 +18,22 @@ SPACES = " "  # as a separator: any run of white space
 NO_SEPARATOR = "\n"  # never found in a line
 COMMENT_MARKS = ("#", "%", "//", "```")
 
-_GAP_WORDS = frozenset(
+# What sketches for the AD8232 and similar boards print in place of a sample.
+LEADS_OFF = frozenset(
+    {"!", "!!", "!!!"}
+    | {f"{part}{space}off{end}" for part in ("lead", "leads") for space in ("", " ", "-", "_") for end in ("", "!")}
+)
+
+_GAP_WORDS = LEADS_OFF | frozenset(
     {"", "-", "--", "---", ".", "?", "*", "nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "na", "n/a", "n.a.", "<na>"}
     | {"nat", "null", "none", "nil", "missing", "\\n", "#n/a", "#na", "#nv", "#n/d", "#n/b", "#div/0!", "#value!"}
     | {"#wert!", "#valeur!", "#num!", "#zahl!", "#ref!", "#null!", "#name?", "1.#qnan", "-1.#ind"}
     | {"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞", "-∞"}
 )
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "—": "-", "\xa0": "'", "\u202f": "'", "\u2009": "'", "’": "'"})
+_TYPOGRAPHY = str.maketrans(dict.fromkeys("−–—", "-") | dict.fromkeys("\xa0\udca0\u202f\u2009’", "'"))
+_PADDING = " \t\r\f\xa0\u202f\u2009"
+# As accounting formats write them: (1.5) or 1.5-
+_NEGATIVE = re.compile(r"\( ?([0-9.,' ]*[0-9](?:[eE][+-]?[0-9]+)?) ?\)|([0-9.,']*[0-9])-")
 _NUMBER = re.compile(r"([+-]?)([0-9.,' ]*[0-9][.,]?)(?:[eEdD]([+-]?[0-9]{1,4}))?(?:[ ']?([^\W\d_]{1,4}))?")
 _SIMPLE = re.compile(r"[+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*")
@@ -35,6 +46,19 @@ class Kind(Enum):
     STAMP = "stamp"
     GAP = "gap"
     TEXT = "text"
+
+
+@dataclass(frozen=True, slots=True)
+class Cells:
+    """`columns` are padded with empty cells. `short` and `extra` are keyed by the row's position in the chunk."""
+
+    columns: list[list[str]]
+    short: dict[int, int]
+    extra: dict[int, list[str]]
+
+
+def is_empty(line: str) -> bool:
+    return not line.strip(' \t,;|"\r\f\xa0\udca0')
 
 
 def is_comment(line: str) -> bool:
@@ -57,9 +81,43 @@ def split(line: str, separator: str) -> list[str]:
     return [_bare(cell, "'\"") for cell in cells]
 
 
+def is_rectangular(lines: list[str], separator: str) -> int | None:
+    """The number of cells in each line, if they all have the same."""
+    counts = {0} if separator == NO_SEPARATOR else set(map(str.count, lines, repeat(separator)))
+    return counts.pop() + 1 if len(counts) == 1 else None
+
+
+def split_rows(lines: list[str], separator: str, width: int) -> Cells:
+    text = "\n".join(lines)
+    if separator != SPACES and '"' not in text and (count := is_rectangular(lines, separator)) and count >= width:
+        flat = text.replace("\n", separator).split(separator)
+        columns = [flat[position::count] for position in range(count)]
+        if " " in text or "'" in text:
+            columns = [_bare_column(column) for column in columns]
+        if not any(map(any, columns[width:])):
+            return Cells(columns[:width], {}, {})
+    is_plain = separator == SPACES and text.isascii() and not any(mark in text for mark in "\"'[")
+    rows = [line.split() if is_plain else split(line, separator) for line in lines]
+    short, extra = {}, {}
+    for position, row in enumerate(rows):
+        if len(row) < width:
+            short[position] = len(row)
+            row += [""] * (width - len(row))
+        elif len(row) > width:
+            if any(row[width:]):
+                extra[position] = [cell for cell in row[width:] if cell]
+            del row[width:]
+    return Cells([list(column) for column in zip(*rows, strict=True)], short, extra)
+
+
+def _bare_column(cells: list[str]) -> list[str]:
+    cells = list(map(str.strip, cells, repeat(_PADDING)))
+    return [_bare(cell, "'") for cell in cells] if "'" in "".join(cells) else cells
+
+
 def _bare(cell: str, quotes: str) -> str:
-    cell = cell.strip()
-    return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in quotes else cell
+    cell = cell.strip(_PADDING)
+    return cell[1:-1].strip(_PADDING) if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in quotes else cell
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -68,6 +126,8 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def kind_of(cell: str) -> Kind:
+    if _SIMPLE.fullmatch(cell):
+        return Kind.NUMBER
     if cell.lower() in _GAP_WORDS:
         return Kind.GAP
     if plain_number(cell) is not None:
@@ -78,6 +138,8 @@ def kind_of(cell: str) -> Kind:
 def to_number(cell: str, grouping: str = "", unit: str | None = None) -> float | None:
     """NaN for a gap, and None for anything else that is not a number, bare or followed by `unit`."""
     cell = cell.strip()
+    if grouping != "." and _SIMPLE.fullmatch(cell):
+        return float(cell)
     if cell.lower() in _GAP_WORDS:
         return math.nan
     text = plain_number(cell, grouping)
@@ -116,6 +178,8 @@ def _match(cell: str) -> re.Match[str] | None:
         return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_TYPOGRAPHY))
+    if cell.endswith((")", "-")) and (negative := _NEGATIVE.fullmatch(cell)):
+        cell = "-" + (negative[1] or negative[2])
     match = _NUMBER.fullmatch(cell.removeprefix("'"))
     return match if match and (not match[4] or measure_unit(match[4])) else None
 

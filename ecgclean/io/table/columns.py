@@ -12,8 +12,10 @@ import numpy as np
 from ecgclean.core.samples import FloatArray
 from ecgclean.io.table import vocabulary
 from ecgclean.io.table.cells import Kind, to_number, unit_in
+from ecgclean.io.table.encoding import readable
 from ecgclean.io.table.header import Header
 from ecgclean.io.table.preamble import Preamble
+from ecgclean.io.table.spreadsheet import one_line
 from ecgclean.io.table.stamps import moment_of
 
 _ROWS_TO_TELL_A_LATER_AXIS = 20
@@ -40,6 +42,14 @@ class Column:
     first_moment: datetime.datetime | None = None
 
     @property
+    def is_axis(self) -> bool:
+        return self.role in (Role.TIME, Role.INDEX)
+
+    @property
+    def is_titled_as_signal(self) -> bool:
+        return bool(self.units) or vocabulary.signal_share(self.name) >= 0.5
+
+    @property
     def label(self) -> str:
         return f"column {self.position + 1}" + (f" ({self.name})" if self.name else "")
 
@@ -56,10 +66,12 @@ def describe_columns(
     for column, sample, numbers in zip(columns, cells, values, strict=True):
         column.units = column.units or next(filter(None, map(unit_in, sample[:20])), None)
         column.first_moment = moment_of(sample[0]) if sample else None
-        column.role = Role.OTHER if column.name in preamble.switches else _role(column, numbers, len(columns))
+        is_carried = column.name in preamble.switches or column.title.endswith(vocabulary.UNUSABLE_SUFFIX)
+        column.role = Role.OTHER if is_carried else _role(column, numbers, len(columns))
     if not any(column.role is Role.SIGNAL for column in columns):
         # A ramp in the only column that could be a signal is one.
-        unnamed = [column for column in columns if column.kind is Kind.NUMBER and not _is_named_axis(column)]
+        axes = (column for column in columns if column.kind is Kind.NUMBER and column.role is not Role.OTHER)
+        unnamed = [column for column in axes if not _is_named_axis(column)]
         if unnamed:
             unnamed[-1].role = Role.SIGNAL
     _apply_preamble(columns, preamble, replace_names=not header or preamble.counts_samples)
@@ -82,13 +94,13 @@ def _apply_header(columns: list[Column], header: Header, first_values: FloatArra
             titles, units = ["", *titles], ["", *units]
     _apply_titles(columns, titles)
     for column, unit in zip(columns, units, strict=False):
-        column.units = vocabulary.unit_named(unit) or column.units
+        column.units = vocabulary.unit_of(column.name, unit) or column.units
 
 
 def _apply_titles(columns: Sequence[Column], titles: Sequence[str]) -> None:
     for column, title in zip(columns, titles, strict=False):
-        column.title = title
-        column.name, unit = vocabulary.split_unit(title)
+        column.title = one_line(title)
+        column.name, unit = vocabulary.split_unit(readable(column.title))
         column.units = unit or column.units
 
 
@@ -96,6 +108,10 @@ def _apply_preamble(columns: list[Column], preamble: Preamble, replace_names: bo
     signals = [column for column in columns if column.role is Role.SIGNAL]
     if replace_names and len(preamble.names) == len(signals):
         _apply_titles(signals, preamble.names)
+    elif preamble.exg_count and not any(column.name for column in signals):
+        # OpenBCI's older exports have no header: the amplifier's channels come first, then three of acceleration.
+        others = [f"Accel Channel {axis}" for axis in range(3)] + [f"Other {count}" for count in range(len(signals))]
+        _apply_titles(signals, [f"EXG Channel {count}" for count in range(preamble.exg_count)] + others)
     units = preamble.units * len(signals) if len(preamble.units) == 1 else preamble.units
     if len(units) in (len(signals), len(columns)):
         for column, unit in zip(signals if len(units) == len(signals) else columns, units, strict=True):

@@ -87,6 +87,18 @@ def refuse_split_numbers(columns: Sequence[Sequence[str]], header_line: str, lab
         )
 
 
+def refuse_doubtful_brackets(columns: Sequence[Sequence[str]], label: str) -> None:
+    """Brackets stand for a minus sign only where the other numbers are plain and have none."""
+    for position, cells in enumerate(columns):
+        bracketed = [cell for cell in cells if cell.startswith("(") and kind_of(cell) is Kind.NUMBER]
+        signed = any(re.match(r"-[\d.,]", cell) for cell in cells)
+        if bracketed and (signed or (len(columns) == 1 and len(bracketed) == len(cells))):
+            raise InputError(
+                f"In column {position + 1} of {label}, the brackets of numbers such as {bracketed[0]} may or may not "
+                "make them negative. Write negative numbers with a minus sign, and others without brackets."
+            )
+
+
 def find_groupings(columns: Sequence[Sequence[str]], separator: str, label: str) -> list[str]:
     """For each column, the mark that is not its decimal mark and so may set off thousands; empty if none is known."""
     evidence = [decimal_marks(cells) for cells in columns]

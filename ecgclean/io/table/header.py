@@ -33,6 +33,8 @@ def find_header(lines: Sequence[str], separator: str, width: int) -> Header | No
     if ends_with_unit(lines):
         return None
     content = [(number, line) for number, line in enumerate(lines) if not is_rule(line)]
+    while content and width > 1 and _is_spoiled_row(split(content[-1][1], separator), width):
+        content.pop()
     units: list[str] = []
     units_line = 0
     for distance, (number, line) in enumerate(reversed(content[-_LINES_SEARCHED:])):
@@ -49,6 +51,12 @@ def find_header(lines: Sequence[str], separator: str, width: int) -> Header | No
 def is_rule(line: str) -> bool:
     """Whether the line only sets the header off from the rows."""
     return bool(_RULE.fullmatch(line.strip()))
+
+
+def _is_spoiled_row(cells: list[str], width: int) -> bool:
+    """Such as `0.004,read error`. A row of units may begin with the sampling interval, as in `0.004 sec,mV`."""
+    begins_as_row = len(cells) == width and kind_of(cells[0]) in (Kind.NUMBER, Kind.STAMP)
+    return begins_as_row and not any(map(vocabulary.is_familiar, cells[1:]))
 
 
 def _readings(line: str, separator: str, width: int) -> Iterator[list[str]]:

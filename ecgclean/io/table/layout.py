@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ecgclean.core.errors import InputError
+from ecgclean.core.samples import FloatArray
 from ecgclean.io.table import dialect, vocabulary
-from ecgclean.io.table.cells import NO_SEPARATOR, Kind, is_comment, kind_of, split, trimmed
+from ecgclean.io.table.cells import NO_SEPARATOR, Kind, is_comment, is_empty, kind_of, split, to_number, trimmed
 from ecgclean.io.table.columns import Column, Role, describe_columns
 from ecgclean.io.table.header import Header, find_header, is_rule
 from ecgclean.io.table.preamble import Preamble, ends_with_unit, is_statement, rates_in, read_preamble
-from ecgclean.io.table.text import TextFile
 
 MOST_COLUMNS = 1024
 MOST_PREAMBLE_LINES = 2000
+HEAD_LINES = MOST_PREAMBLE_LINES + 1000
 
-_HEAD_LINES = MOST_PREAMBLE_LINES + 1000
 _HEAD_CHARACTERS = 1 << 26
 _JUDGED_CHARACTERS = 1 << 16
 _TYPICAL_ROWS = 40
@@ -28,29 +30,61 @@ _EMPTY_LAST_CELL = (",", ";", "\t")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"'\[,;|]*[-+−]?[.,]?\d[^\s,;|]*(?![^\s,;|])(?! +[^\W\d_]{5})""")
 
 
+@dataclass(frozen=True, slots=True)
+class Description:
+    """What another file says about a table: every column's name, perhaps their units, and the sampling rate."""
+
+    names: Sequence[str] = ()
+    units: Sequence[str | None] = ()
+    fs: float | None = None
+
+
 @dataclass
 class Layout:
-    """`first_line` counts from 0. `blank_is_gap` says that a row without values stands for a missing sample."""
-
     separator: str
-    first_line: int
+    first_line: int  # from 0
     columns: list[Column]
+    sample: list[list[str]]  # the cells of the first rows, by column
     rates: list[float]
-    blank_is_gap: bool = False
+    preamble: Preamble
+    header_lines: list[str]  # of names and of units
+    opening: str  # the file's first line without its digits, if that is above the rows
+    blank_is_gap: bool = False  # a row without values stands for a missing sample
     double_spaced: bool = False
     warnings: list[str] = field(default_factory=list)
+    is_foreign: Callable[[list[str]], bool] | None = None  # tells the cells of a row of another measurement
+
+    @property
+    def signals(self) -> list[Column]:
+        return [column for column in self.columns if column.role is Role.SIGNAL]
+
+    @property
+    def needed_cells(self) -> int:
+        """How many cells a whole row has at least."""
+        parsed = (column for column in self.columns if column.role is not Role.OTHER and column.kind is not Kind.GAP)
+        return max((column.position + 1 for column in parsed), default=0)
+
+    def first_values(self, column: Column) -> FloatArray:
+        """The column's numbers in the first rows, with NaN for anything else."""
+        cells = self.sample[column.position]
+        values = np.array([to_number(cell, column.grouping, column.units) for cell in cells], dtype=np.float64)
+        return np.where(np.abs(values) < 1e100, values, np.nan)
 
     def fits(self, line: str) -> bool:
         return _fits(split(line, self.separator), [column.kind for column in self.columns])
 
+    def is_opening(self, line: str) -> bool:
+        """Whether the line repeats the table's first one or its header."""
+        return bool(line) and (_without_digits(line) == self.opening or line in self.header_lines[:1])
 
-def read_head(file: TextFile) -> tuple[list[str], bool]:
+
+def read_head(chunks: Iterable[list[str]]) -> tuple[list[str], bool]:
     """The first lines, and whether they are all there is. Empty rows do not count towards them."""
     head: list[str] = []
     filled = size = 0
-    for lines in file.chunks():
+    for lines in chunks:
         for line in lines:
-            if filled >= _HEAD_LINES or size > _HEAD_CHARACTERS:
+            if filled >= HEAD_LINES or size > _HEAD_CHARACTERS:
                 return head, False
             head.append(line)
             filled += any(map(str.isdigit, line[:200])) or len(line) > 40
@@ -58,23 +92,28 @@ def read_head(file: TextFile) -> tuple[list[str], bool]:
     return head, True
 
 
-def find_layout(head: Sequence[str], label: str) -> Layout:
+def find_layout(head: Sequence[str], label: str, described: Description | None = None) -> Layout:
+    described = described or Description()
     lines = [line[:_JUDGED_CHARACTERS] for line in head]
     typical = typical_rows(lines, label)
     separator = dialect.declared_separator(lines[0]) or dialect.find_separator(typical)
-    if separator == "," and dialect.may_be_one_column(typical) and _is_one_column(lines, label):
-        separator = NO_SEPARATOR
+    if separator == "," and dialect.may_be_one_column(typical):
+        is_one_column = len(described.names) == 1 if described.names else _is_one_column(lines, label)
+        separator = NO_SEPARATOR if is_one_column else separator
     kinds = _typical_kinds([split(row, separator) for row in typical], label)
     first, warnings = _find_first_row(lines, separator, kinds, label)
     preamble = read_preamble(lines[:first])
     header = find_header(lines[:first], separator, len(kinds))
-    _refuse_lost_rows(lines[:first], separator, kinds, header, label)
-    if _is_numbered_header(lines[first:], separator) and not header:
+    first = _with_spoiled_rows(lines[:first], separator, kinds, header)
+    if not header and not described.names and _is_numbered_header(lines[first:], separator):
         header, first = Header(trimmed(split(lines[first], separator)), [], first), first + 1
     elif preamble.counts_samples and header and _is_count_row(lines[first], separator, preamble):
         first += 1
+    header_lines = []
     if header:
         preamble = read_preamble(lines[: header.line] if header.units else _without(lines[:first], header.line))
+        below = (line for line in lines[header.line + 1 : first] if not is_rule(line))
+        header_lines = [lines[header.line], *(list(below)[-1:] if header.units else [])]
 
     rows = _sample_rows(lines[first:], separator, kinds)
     width = max(len(kinds), len(header.titles) if header else 0)
@@ -85,16 +124,36 @@ def find_layout(head: Sequence[str], label: str) -> Layout:
     kinds = [_kind_of_column(sample) for sample in cells]
     numeric = [sample if kind is Kind.NUMBER else [] for sample, kind in zip(cells, kinds, strict=True)]
     groupings = dialect.find_groupings(numeric, separator, label)
+    dialect.refuse_doubtful_brackets(numeric, label)
+    if described.names:
+        header = _described_header(described, width, label)
     columns = [Column(position, kinds[position], groupings[position]) for position in range(width)]
     describe_columns(columns, cells, header, preamble)
     # PhysioNet gives the sampling interval as the unit of its column of sample numbers.
     counted = [rate for column in columns[:1] for rate in rates_in(f"{column.units}/sample")]
     spacing = [bool(line.strip()) for line in lines[first : first + 200]]
     double_spaced = len(spacing) > 4 and not any(spacing[1::2])
-    blank_is_gap = not any(column.role in (Role.TIME, Role.INDEX) for column in columns)
+    blank_is_gap = not any(column.is_axis for column in columns)
     while not blank_is_gap and first + 1 < len(lines) and _is_gap_row(lines[first], separator, len(kinds)):
         first += 1
-    return Layout(separator, first, columns, preamble.rates or counted, blank_is_gap, double_spaced, warnings)
+    rates = [described.fs] if described.fs else preamble.rates or counted
+    opening = _without_digits(next((line for line in lines[:first] if not is_rule(line)), ""))
+    return Layout(
+        separator, first, columns, cells, rates, preamble, header_lines, opening, blank_is_gap, double_spaced, warnings
+    )
+
+
+def _without_digits(line: str) -> str:
+    return re.sub(r"\d+", "0", line.strip())
+
+
+def _described_header(described: Description, width: int, label: str) -> Header:
+    if len(described.names) != width:
+        raise InputError(
+            f"{label} has {width} column(s), but its description names {len(described.names)}. "
+            "Give the description one name for each column."
+        )
+    return Header(list(described.names), [unit or "" for unit in described.units], 0)
 
 
 def typical_rows(lines: Sequence[str], label: str) -> list[str]:
@@ -189,7 +248,8 @@ def _find_first_row(lines: Sequence[str], separator: str, kinds: list[Kind], lab
             if len(run) > _MOST_STRAY_NUMBERS:
                 break
         elif run and not (
-            any(map(vocabulary.is_familiar, cells)) or len(trimmed(split(lines[run[0]], separator))) < 2 < len(kinds)
+            any(vocabulary.is_familiar(cell) and kind_of(cell) is not Kind.GAP for cell in cells)
+            or len(trimmed(split(lines[run[0]], separator))) < 2 < len(kinds)
         ):
             break
         elif any(cells):
@@ -227,18 +287,20 @@ def _is_count_row(line: str, separator: str, preamble: Preamble) -> bool:
     return len(filled) == len(preamble.names) and all(cell.isdigit() for cell in filled)
 
 
-def _refuse_lost_rows(
-    above: Sequence[str], separator: str, kinds: list[Kind], header: Header | None, label: str
-) -> None:
-    """A first row with one spoiled cell must not pass for a title."""
-    last = next((number for number in reversed(range(len(above))) if above[number].strip(" \t,;")), None)
-    if last is None or is_comment(above[last]) or (header and header.line + bool(header.units) >= last):
-        return
-    cells = trimmed(split(above[last], separator))
-    begins_as_row = len(kinds) > 1 and kind_of(cells[0] if cells else "") is kinds[0] is not Kind.TEXT
-    under_header = header and re.search(r"\d", above[last]) and not (is_statement(above[last]) or is_rule(above[last]))
-    if len(cells) == len(kinds) and (begins_as_row or under_header):
-        raise InputError(f"Line {last + 1} of {label} mixes numbers and text. Correct or remove it.")
+def _with_spoiled_rows(above: Sequence[str], separator: str, kinds: list[Kind], header: Header | None) -> int:
+    """Where the rows begin. First rows with a spoiled cell must not pass for titles, or every sample comes early."""
+    first = len(above)
+    for number in reversed(range(header.line + 1 + bool(header.units) if header else 0, first)):
+        line = above[number]
+        if is_empty(line):
+            continue
+        cells = trimmed(split(line, separator))
+        begins_as_row = len(kinds) > 1 and kind_of(cells[0] if cells else "") is kinds[0] is not Kind.TEXT
+        under_header = header and re.search(r"\d", line) and not (is_statement(line) or is_rule(line))
+        if is_comment(line) or len(cells) != len(kinds) or not (begins_as_row or under_header):
+            break
+        first = number
+    return first
 
 
 def _sample_rows(lines: Sequence[str], separator: str, kinds: list[Kind]) -> list[list[str]]:

@@ -5,17 +5,18 @@ from __future__ import annotations
 import contextlib
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from ecgclean.io.channels import names_other_signal
 from ecgclean.io.table.cells import plain_number, split, trimmed
-from ecgclean.io.table.rates import rate_of_period
+from ecgclean.io.table.rates import USUAL_HZ, rate_of_period
 from ecgclean.io.table.vocabulary import SECONDS, fold, is_familiar, is_unit, is_voltage, measure_unit, unit_named
 
 _LONGEST_STATEMENT = 1 << 14
 _NUMBER = r"(?P<number>\d+(?:[.,]\d+)*(?:e[+-]?\d+)?)"
-_BETWEEN = r"""[\s_]*(?:in[\s_]+)?[(\[]?(?P<before>[a-zμ/]{1,12})?[)\]]?[\s"':=,;|]*(?:(?:of|is)\s+)?"""
-_AFTER = r"""[\s"',;]*(?P<after>[a-zμ]+)?"""
+_BETWEEN = r"""[\s_]*(?:in[\s_]+)?[(\[]?(?P<before>1?[a-zμ/]{1,12})?[)\]]?[\s"':=,;|]*(?:(?:of|is)\s+)?"""
+_AFTER = r"""(?=[\s"',;]*(?P<after>(?:1?/ ?|per )?[a-zμ]+|%)?)"""
 _RATE_KEY = (
     r"sampl(?:e|ing)[\s_.-]*(?:rate|freq(?:uency|\.)?)|sampled at|samples[\s_]per[\s_]second"
     r"|(?<![a-z])(?:f_?s|srate|sfreq|sr)(?![a-z])"
@@ -27,16 +28,24 @@ _PERIOD_KEY = (
     r"sampl(?:e|ing)[\s_.-]*(?:interval|period|time)|^\W*(?:interval|dt|delta[\s_][xt]|time[\s_]?step)|abtastintervall"
 )
 _RATES = (
-    re.compile(f"(?:{_RATE_KEY}){_BETWEEN}{_NUMBER}{_AFTER}"),
-    re.compile(rf"(?<![\d.,]){_NUMBER}\s*(?P<before>)(?P<after>samples(?:/| per )s|sps\b|k?hz(?= sampl))"),
+    re.compile(f"(?P<key>{_RATE_KEY}){_BETWEEN}{_NUMBER}{_AFTER}"),
+    re.compile(rf"(?<![\d.,])(?P<key>){_NUMBER}\s*(?P<before>)(?P<after>samples(?:/| per )s|sps\b|k?hz(?= sampl))"),
 )
 # An Apple Watch translates the key, and spells out the unit in every language.
-_SPELLED_RATE = re.compile(rf'^[^\d,;]+[,;]"?{_NUMBER}\s*(?P<before>)(?P<after>hertz|hercios|герц|赫兹|ヘルツ)')
+_SPELLED_RATE = re.compile(
+    rf'^(?P<key>[^\d,;]+)[,;]"?{_NUMBER}\s*(?P<before>)(?P<after>hertz|hercios|герц|赫兹|ヘルツ)'
+)
 _PERIODS = (
     re.compile(f"(?:{_PERIOD_KEY}){_BETWEEN}{_NUMBER}{_AFTER}"),
     re.compile(rf"(?<![\d.,]){_NUMBER}\s*(?P<before>)(?P<after>[a-zμ]+)/sample"),
 )
 _NOT_THE_RATE = re.compile(r"filter|filtre|notch|mains|pass|cut|line|netz|band")
+_PER_SECOND = re.compile(r"k?hz|(kilo)?hertz|k?sps|k?s(/s)?|samples?(/s)?|(1?/ ?|per )s(ec(ond)?)?")
+_PER_MINUTE = re.compile(r"bpm|beats?|b|spm|(1?/ ?|per |b/|beats/)?min(ute)?")
+_OTHER_MEASURE = re.compile(r"ms|msec|sec|%|baud|k?bps|k?bits?|mm|cm|ml")
+_ABOUT_THE_HEART = re.compile(r"rhythm|heart|herz|puls|sinus|vent|atri|tachy|flutter|pac(ed|ing)|\bhr\b|bpm")
+_FASTEST_HEART_BPM = 300  # atrial flutter conducted one to one
+_SLOWEST_UNMARKED_HZ = 50  # below this, a figure without a unit behind a short key is no ECG's sampling rate
 _KEY_AND_VALUE = re.compile(r"""[\s#%/"']*([^\W\d][^:=,;\t"]{0,30}?)["\s]*?(?::=|[:=,;\t])[,;\t]?(.*)""")
 _NAME_KEYS = re.compile(
     r"labels?|columns?|leads?|channels?|signals?|(channel|column|signal|lead)[ _]?(title|name|label)s?"
@@ -56,6 +65,9 @@ class Preamble:
     switches: set[str] = field(default_factory=set)  # names of digital inputs and outputs
     units_by_prefix: dict[str, str] = field(default_factory=dict)
     counts_samples: bool = False  # a row of sample counts may follow the header
+    heart_rates: list[float] = field(default_factory=list)  # figures that look like a sampling rate, but are not
+    exg_count: int = 0  # how many channels an OpenBCI board has
+    start_s: float | None = None  # when a LabChart block starts, from an arbitrary day
 
 
 def read_preamble(lines: Sequence[str]) -> Preamble:
@@ -65,15 +77,22 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
         preamble.rates += [rate for rate in rates_in(line) if rate not in preamble.rates]
         _read_list(line, preamble)
         _read_opensignals(line, preamble)
+        preamble.heart_rates += [rate for rate, is_heart in _figures(fold(line)) if is_heart]
         if line.startswith("%OpenBCI"):
             preamble.units_by_prefix["EXG Channel"] = "uV"
+        elif preamble.units_by_prefix and (count := re.match(r"%Number of channels = (\d{1,3})\b", line)):
+            preamble.exg_count = int(count[1])
+        elif days := re.match(r"ExcelDateTime=\W(\d+[.,]\d+(?:e\+?\d\d?)?)", line):
+            preamble.start_s = float(days[1].replace(",", ".")) * SECONDS["d"]
     _read_acqknowledge(lines, preamble)
     return preamble
 
 
 def is_statement(line: str) -> bool:
     """Whether the line is a key and its value, and so no header."""
-    return bool(rates_in(line[:_LONGEST_STATEMENT]) or re.match(r"""[^,;\t(\[]*?(=|:["']?([\s,;]|$))""", line))
+    line = line[:_LONGEST_STATEMENT]
+    is_keyed = re.match(r"""[^,;\t(\[]*?(=|:["']?([\s,;]|$))""", line)
+    return bool(is_keyed or rates_in(line) or any(_figures(fold(line))))
 
 
 def ends_with_unit(lines: Sequence[str]) -> bool:
@@ -86,24 +105,51 @@ def ends_with_unit(lines: Sequence[str]) -> bool:
 
 
 def rates_in(line: str) -> list[float]:
+    """The sampling rates that the line states."""
     text = fold(line)
-    rates = []
-    for pattern in _RATES if _NOT_THE_RATE.search(text) else (*_RATES, _SPELLED_RATE):
-        for match in pattern.finditer(text):
-            rate = _value(match, "")
-            if {"khz", "kilohertz", "ks"} & {match["before"], match["after"]}:
-                rate *= 1000
-            elif match["after"] in ("bpm", "ms", "s", "sec", "msec"):
-                continue
-            elif rate < _SLOWEST_GROUPED_HZ:  # 1,000 Hz or 1.000 Hz
-                rate = max(_value(match, ","), _value(match, "."))
-            rates.append(rate)
+    rates = [rate for rate, is_heart in _figures(text) if not is_heart]
     for pattern in _PERIODS:
         for match in pattern.finditer(text):
             unit = measure_unit(match["before"] or "") or measure_unit(match["after"] or "")
-            if unit in SECONDS and 0 < (period := _value(match, "") * SECONDS[unit]) < 1:
+            # `Interval: 800 ms` is the time between beats. LabChart writes `Interval=`.
+            longest = 1 / _SLOWEST_UNMARKED_HZ if re.match(r"\W*interval(?!=)", match[0]) else 1
+            if unit in SECONDS and 0 < (period := _value(match, "") * SECONDS[unit]) <= longest and period < 1:
                 rates.append(rate_of_period(period))
     return [rate for rate in rates if 1e-9 < rate < 1e9]
+
+
+def _figures(text: str) -> Iterator[tuple[float, bool]]:
+    """Each number behind a word for a sampling rate, and whether it may be a heart rate instead."""
+    for pattern in _RATES if _NOT_THE_RATE.search(text) else (*_RATES, _SPELLED_RATE):
+        for match in pattern.finditer(text):
+            units = {match["before"] or "", match["after"] or ""}
+            subject = re.split(r"[,;:=\t]", text[: match.start()])[-1].split()[-1:]
+            if any(map(_OTHER_MEASURE.fullmatch, units)) or any(map(names_other_signal, subject)):
+                continue
+            rate = _value(match, "")
+            if {"khz", "kilohertz", "ks", "ksps"} & units:
+                rate *= 1000
+            elif rate < _SLOWEST_GROUPED_HZ:  # 1,000 Hz or 1.000 Hz
+                rate = max(_value(match, ","), _value(match, "."))
+            if match["after"] == "s" and not text[match.end("after") :].startswith("/s"):
+                continue
+            if any(map(_PER_MINUTE.fullmatch, units)):
+                yield rate, True
+            elif any(map(_PER_SECOND.fullmatch, units)) or _needs_no_unit(match, rate):
+                yield rate, False
+            elif rate <= _FASTEST_HEART_BPM:
+                yield rate, True
+
+
+def _needs_no_unit(match: re.Match[str], rate: float) -> bool:
+    """`SR 72` is sinus rhythm, and `Rate: 72` a pulse. Such keys count only with a figure that no heart explains."""
+    key = re.sub(r"[\W_]", "", match["key"])
+    if key not in ("sr", "rate"):
+        return key != "fs" or rate >= _SLOWEST_UNMARKED_HZ
+    if rate > _FASTEST_HEART_BPM:
+        return rate in USUAL_HZ or bool(re.search(r"[:=,;\t]", match[0]))
+    is_assigned = key == "sr" and "=" in match[0]
+    return rate in USUAL_HZ and rate >= (100 if is_assigned else 200) and not _ABOUT_THE_HEART.search(match.string)
 
 
 def _value(match: re.Match[str], grouping: str) -> float:

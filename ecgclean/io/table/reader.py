@@ -9,15 +9,16 @@ from pathlib import Path
 from ecgclean.core.errors import InputError
 from ecgclean.core.record import Channel, Record
 from ecgclean.core.samples import Excerpt
-from ecgclean.io.table import vocabulary
 from ecgclean.io.table.body import Body
 from ecgclean.io.table.columns import Column, Role
 from ecgclean.io.table.grid import OnGrid
-from ecgclean.io.table.layout import Layout, find_layout, read_head
+from ecgclean.io.table.layout import Description, Layout
+from ecgclean.io.table.opening import open_table
 from ecgclean.io.table.rows import data_rows
-from ecgclean.io.table.sideways import Upright, turn_upright
 from ecgclean.io.table.text import TextFile, open_text, unreadable
-from ecgclean.io.table.timing import Timing, find_timing
+from ecgclean.io.table.timing import Timing, find_timing, no_rate
+
+_LONG_BYTES = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class TableSource:
     first: int
     last: int
     has_notes: bool
-    upright: Upright | None  # keeps a temporary `file` alive
+    is_ascii: bool  # the rows are, whatever the header is
 
     @property
     def start_date(self) -> datetime.date | None:
@@ -54,21 +55,15 @@ class TableSource:
         return named + ["note"] * self.has_notes
 
 
-def read(path: Path, fs: float | None, start: float | None, stop: float | None) -> Record:
-    file = original = open_text(path)
-    head, complete = read_head(file)
-    upright = turn_upright(head, file.label) if complete else None
-    if upright:
-        file = upright.file
-        head, _ = read_head(file)
+def read(path: Path, fs: float | None, start: float | None, stop: float | None, described: Description) -> Record:
+    file, layout = open_table(open_text(path, str(path)), described)
     version = version_of(file)
-    layout = find_layout(head, file.label)
-    del head
     roles = {column.role for column in layout.columns}
     if Role.SIGNAL not in roles:
         raise _no_signal(path)
-    if fs is None and not layout.rates and Role.TIME not in roles:
-        raise InputError(f"{path} has no time column and does not state its sampling rate. Give it in Hz with --fs.")
+    # A long table is not parsed only to be refused. In a short one, a faulty row is the more useful thing to name.
+    if fs is None and not layout.rates and Role.TIME not in roles and version[0] > _LONG_BYTES:
+        raise no_rate(layout, str(path))
 
     body = Body(file, layout)
     signals = _signal_columns(layout, body)
@@ -88,7 +83,7 @@ def read(path: Path, fs: float | None, start: float | None, stop: float | None) 
             origin=column,
         )
     warnings = [*layout.warnings, *body.warnings, *timing.warnings]
-    if original.legacy and any(not column.name.isascii() for column in signals):
+    if file.encoding.is_guess and any(not column.name.isascii() for column in signals):
         warnings.append("The file is not Unicode, and was read as Windows-1252. If names look wrong, save it as UTF-8.")
     return Record(
         path.stem,
@@ -97,7 +92,7 @@ def read(path: Path, fs: float | None, start: float | None, stop: float | None) 
         format="csv",
         files=(path,),
         start_s=first / timing.fs,
-        origin=TableSource(file, version, layout, timing, channels, first, last, body.has_notes, upright),
+        origin=TableSource(file, version, layout, timing, channels, first, last, body.has_notes, body.is_ascii),
     )
 
 
@@ -115,11 +110,10 @@ def _no_signal(path: Path) -> InputError:
 
 def _signal_columns(layout: Layout, body: Body) -> list[Column]:
     """An empty column is a channel only if its title says so."""
-    for column in layout.columns:
-        if column.role is Role.SIGNAL and column not in body.filled:
-            is_lead = column.units or vocabulary.signal_share(column.name) >= 0.5
-            column.role = Role.SIGNAL if is_lead else Role.OTHER
-    return [column for column in layout.columns if column.role is Role.SIGNAL]
+    for column in layout.signals:
+        if column not in body.filled and not column.is_titled_as_signal:
+            column.role = Role.OTHER
+    return layout.signals
 
 
 def _line_of(file: TextFile, layout: Layout, row: int) -> int:

@@ -1,18 +1,24 @@
-"""The data rows of a table, chunk by chunk. The reader and the writer must see the very same ones."""
+"""Which of a table's lines are rows of data. Files, pipes and the writer all see the very same ones."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat
 
-from ecgclean.io.table.cells import NO_SEPARATOR, SPACES, is_comment, split
-from ecgclean.io.table.layout import Layout
+from ecgclean.core.errors import InputError
+from ecgclean.io.channels import names_other_signal
+from ecgclean.io.table import vocabulary
+from ecgclean.io.table.cells import LEADS_OFF, SPACES, Kind, is_comment, is_empty, kind_of, split, trimmed
+from ecgclean.io.table.layout import MOST_PREAMBLE_LINES, Layout
+from ecgclean.io.table.preamble import rates_in, read_preamble
+from ecgclean.io.table.remarks import Remarks
 from ecgclean.io.table.text import TextFile
 
-_EMPTY_ROW = re.compile(r'\n[ \t,;|"\r\f\xa0]*\n')
-_FILLER = ' \t,;|"\r\f\xa0'
+_MOST_FOOTER_LINES = 50
+_EMPTY_ROW = re.compile(r'\n[ \t,;|"\r\f\xa0\udca0]*\n')
+_WITHOUT_NUMBERS = str.maketrans("", "", "0123456789+-.,;:|\t eE")
+_KEY_AND_VALUE = re.compile(r"""[\s"']*([^\W\d][^:=,;\t|"]{0,30}?)["']?(?:\s*[:=,;\t|][\s"']*(\w)|\s+(\d))""")
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,77 +28,164 @@ class Rows:
     lines: list[str]
     numbers: Sequence[int]
 
-    def __getitem__(self, span: slice) -> Rows:
-        return Rows(self.lines[span], self.numbers[span])
-
 
 @dataclass(frozen=True, slots=True)
-class Cells:
-    """`columns` are padded with empty cells. `short` and `extra` are keyed by the row's position in the chunk."""
+class Block:
+    """The header stands again above this `row`. `start_s` is on the clock of the first preamble's `start_s`."""
 
-    columns: list[list[str]]
-    short: dict[int, int]
-    extra: dict[int, list[str]]
-
-
-def is_empty(line: str) -> bool:
-    return not line.strip(_FILLER)
+    row: int
+    line: int
+    start_s: float | None
 
 
 def data_rows(file: TextFile, layout: Layout) -> Iterator[Rows]:
-    seen = 0
-    for lines in file.chunks():
-        skipped = min(len(lines), max(0, layout.first_line - seen))
-        rows = Rows(lines[skipped:], range(seen + skipped + 1, seen + len(lines) + 1))
-        seen += len(lines)
-        text = "\n".join(["", *rows.lines, ""])
-        if any(mark in text for mark in ("#", "%", "//", "`")) or _EMPTY_ROW.search(text):
-            kept = [position for position, line in enumerate(rows.lines) if _is_row(line, layout)]
-            contents = ["" if is_empty(rows.lines[position]) else rows.lines[position] for position in kept]
-            rows = Rows(contents, [rows.numbers[position] for position in kept])
-        if rows.lines:
-            yield rows
+    return RowFinder(layout, Remarks(file.label)).rows(file.chunks())
 
 
-def _is_row(line: str, layout: Layout) -> bool:
-    if not is_empty(line):
-        return not is_comment(line)
-    if not layout.blank_is_gap:
-        return False
-    if len(layout.columns) == 1:
-        return bool(line.strip()) or not layout.double_spaced
-    return layout.separator != SPACES and layout.separator in line
+class RowFinder:
+    """Lines of text among the rows are held back until the next row, or the end, shows what they are."""
+
+    def __init__(self, layout: Layout, remarks: Remarks) -> None:
+        self.blocks: list[Block] = []
+        self._layout, self._remarks = layout, remarks
+        self._width = len(layout.columns)
+        self._held: list[tuple[int, str]] = []
+        self._found: list[tuple[int, str]] = []
+        self._count = 0
+
+    def rows(self, chunks: Iterable[list[str]]) -> Iterator[Rows]:
+        seen = 0
+        for lines in chunks:
+            skipped = min(len(lines), max(0, self._layout.first_line - seen))
+            rows = self._sift(lines[skipped:], range(seen + skipped + 1, seen + len(lines) + 1))
+            seen += len(lines)
+            self._count += len(rows.lines)
+            if rows.lines:
+                yield rows
+        if texts := [number for number, line in self._held if line]:
+            if len(texts) <= _MOST_FOOTER_LINES and self._count:
+                warning = f"The table ends before line {texts[0]}: what follows is not a complete row of data."
+                self._remarks.warn("footer", warning)
+                return
+            self._release()
+            if self._found:
+                yield self._take()
+
+    def _sift(self, lines: list[str], numbers: Sequence[int]) -> Rows:
+        text = "\n".join(["", *lines, ""])
+        wordy = self._wordy_lines(lines, text)
+        cut_off = self._cut_off(lines)
+        has_others = any(mark in text for mark in ("#", "%", "//", "`")) or _EMPTY_ROW.search(text)
+        if not (self._held or wordy or has_others or self._layout.is_foreign or cut_off is not None):
+            return Rows(lines, numbers)
+        for position, (number, line) in enumerate(zip(numbers, lines, strict=True)):
+            if is_empty(line):
+                if self._is_gap(line):
+                    (self._held or self._found).append((number, ""))
+            elif is_comment(line):
+                continue
+            elif self._layout.is_foreign and self._layout.is_foreign(split(line, self._layout.separator)):
+                self._leave_out(number)
+            elif position in wordy and line.strip(" \t,;").lower() in LEADS_OFF:
+                self._release()
+                self._remarks.leads_off(number)
+                self._found += [(number, "")] * self._layout.blank_is_gap
+            elif self._held and len(self._held) < MOST_PREAMBLE_LINES and not self._layout.fits(line):
+                self._held.append((number, line))
+            else:
+                self._release()
+                (self._held if position in wordy or position == cut_off else self._found).append((number, line))
+        return self._take()
+
+    def _take(self) -> Rows:
+        found, self._found = self._found, []
+        return Rows([line for _, line in found], [number for number, _ in found])
+
+    def _wordy_lines(self, lines: list[str], text: str) -> set[int]:
+        """Lines that are alike but for their numbers are judged by one of them, which keeps long tables quick."""
+        words = text.translate(_WITHOUT_NUMBERS)
+        if len(words) <= len(lines) + 1:
+            return set()
+        by_line = words.split("\n")[1:-1]
+        kinds = {key for key, line in dict(zip(by_line, lines, strict=True)).items() if key and self._is_wordy(line)}
+        if not kinds:
+            return set()
+        return {position for position, key in enumerate(by_line) if key in kinds and self._is_wordy(lines[position])}
+
+    def _is_wordy(self, line: str) -> bool:
+        if line.strip(" \t,;").lower() in LEADS_OFF:
+            return self._width > 1
+        first = next(filter(None, split(line, self._layout.separator)), "")
+        return kind_of(first) is Kind.TEXT and not self._layout.fits(line)
+
+    def _cut_off(self, lines: list[str]) -> int | None:
+        """The position of the last row, if it stops short where the rows before it do not."""
+        last = next((position for position in reversed(range(len(lines))) if not is_empty(lines[position])), None)
+        if last is None:
+            return None
+        if re.search(r"[-+eE:]$", lines[last]) and not self._layout.fits(lines[last]):
+            return last if re.search(r"\d", lines[last]) else None
+        needed, separator = self._layout.needed_cells, self._layout.separator
+        if len(split(lines[last], separator)) >= needed:
+            return None
+        earlier = (line for line in lines[max(0, last - 100) : last] if not is_empty(line) and not is_comment(line))
+        return last if all(len(split(line, separator)) >= needed for line in earlier) else None
+
+    def _is_gap(self, empty_line: str) -> bool:
+        if not self._layout.blank_is_gap:
+            return False
+        if self._width == 1:
+            return bool(empty_line.strip()) or not self._layout.double_spaced
+        return self._layout.separator != SPACES and self._layout.separator in empty_line
+
+    def _release(self) -> None:
+        """The held lines are followed by more rows."""
+        if not self._held:
+            return
+        held, self._held = self._held, []
+        texts = [line for _, line in held if line]
+        if any(map(self._layout.is_opening, texts)) and self._is_same_header(texts):
+            self.blocks.append(Block(self._count + len(self._found), held[0][0], read_preamble(texts).start_s))
+            return
+        for number, line in held:
+            cells = split(line, self._layout.separator)
+            if self._layout.is_opening(line) or _belongs_above_rows(line, trimmed(cells)):
+                raise InputError(
+                    f"At line {number} of {self._remarks.label}, another recording seems to start, with a header "
+                    "unlike the first. Give each recording its own file."
+                )
+            if _is_reading(line):
+                self._leave_out(number)
+            elif not line or self._width == 1 or not self._is_wordy(line) or self._is_spoiled_row(cells):
+                self._found.append((number, line))
+            elif self._layout.blank_is_gap:
+                self._remarks.strays(number, [line], "place of a row")
+                self._found.append((number, ""))
+            else:
+                self._remarks.warn("text", f"Line {number} is text, not a row of data, and was left out.", 1)
+
+    def _is_spoiled_row(self, cells: list[str]) -> bool:
+        return len(cells) >= self._width and Kind.NUMBER in map(kind_of, cells)
+
+    def _is_same_header(self, texts: list[str]) -> bool:
+        first, header = self._layout.preamble, self._layout.header_lines
+        later = read_preamble([line for line in texts if line not in header])
+        pairs = ((later.rates, first.rates), (later.names, first.names), (later.units, first.units))
+        agrees = all(stated == earlier for stated, earlier in pairs if stated)
+        return agrees and not first.counts_samples and all(line in texts for line in header[:1])
+
+    def _leave_out(self, number: int) -> None:
+        warning = f"Line {number} holds another measurement than the ECG, and was left out."
+        self._remarks.warn("foreign", warning, 1)
 
 
-def is_rectangular(lines: list[str], separator: str) -> int | None:
-    """The number of cells in each line, if they all have the same."""
-    counts = {0} if separator == NO_SEPARATOR else set(map(str.count, lines, repeat(separator)))
-    return counts.pop() + 1 if len(counts) == 1 else None
+def _is_reading(line: str) -> bool:
+    """`BPM: 72` between samples takes no sample's place."""
+    match = _KEY_AND_VALUE.match(line)
+    return bool(match and (match[2] or match[3]).isdigit() and names_other_signal(match[1]))
 
 
-def split_rows(lines: list[str], separator: str, width: int) -> Cells:
-    text = "\n".join(lines)
-    if separator != SPACES and '"' not in text and (count := is_rectangular(lines, separator)) and count >= width:
-        flat = text.replace("\n", separator).split(separator)
-        columns = [flat[position::count] for position in range(count)]
-        if " " in text or "'" in text:
-            columns = [_bare(column) for column in columns]
-        if not any(map(any, columns[width:])):
-            return Cells(columns[:width], {}, {})
-    quoted = any(mark in text for mark in "\"'[")
-    rows = [line.split() if separator == SPACES and not quoted else split(line, separator) for line in lines]
-    short, extra = {}, {}
-    for position, row in enumerate(rows):
-        if len(row) < width:
-            short[position] = len(row)
-            row += [""] * (width - len(row))
-        elif len(row) > width:
-            if any(row[width:]):
-                extra[position] = [cell for cell in row[width:] if cell]
-            del row[width:]
-    return Cells([list(column) for column in zip(*rows, strict=True)], short, extra)
-
-
-def _bare(cells: list[str]) -> list[str]:
-    cells = list(map(str.strip, cells))
-    return [split(cell, NO_SEPARATOR)[0] for cell in cells] if "'" in "".join(cells) else cells
+def _belongs_above_rows(line: str, cells: list[str]) -> bool:
+    match = _KEY_AND_VALUE.match(line)
+    is_header = len(cells) > 1 and all(map(vocabulary.is_familiar, cells))
+    return is_header or bool(rates_in(line[:1000]) or (match and vocabulary.is_personal(match[1])))

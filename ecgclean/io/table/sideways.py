@@ -1,62 +1,41 @@
-"""Tables that hold each channel in one long row."""
+"""Tables that hold each channel in one long row, or in one cell."""
 
 from __future__ import annotations
 
-import csv
 import re
-import tempfile
-import weakref
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, zip_longest
-from pathlib import Path
+from dataclasses import dataclass
+from itertools import chain, compress, zip_longest
 
-from ecgclean.core.errors import InputError, OutputError
-from ecgclean.io.table import dialect
-from ecgclean.io.table.cells import NO_SEPARATOR, SPACES, Kind, is_comment, kind_of, split, trimmed
+from ecgclean.core.errors import InputError
+from ecgclean.io.channels import names_ecg, names_other_signal
+from ecgclean.io.table import dialect, vocabulary
+from ecgclean.io.table.cells import NO_SEPARATOR, SPACES, Kind, is_comment, kind_of, split, to_number, trimmed
 from ecgclean.io.table.header import find_header
+from ecgclean.io.table.plausibility import beats_in_rows
+from ecgclean.io.table.preamble import rates_in
+from ecgclean.io.table.spreadsheet import CELL_BREAK
 from ecgclean.io.table.text import TextFile
+from ecgclean.io.table.working_copy import rearranged
 
 MOST_ROWS = 64
+FEWEST_SAMPLES = 100
 
 _FEWEST_SAMPLES_ALONE = 4
-_FEWEST_SAMPLES = 100
+_FEWEST_LISTED = 8  # numbers in a cell that make it a list of samples
 _PIECE_CHARACTERS = 1 << 16
+# Unnamed rows are beats, not leads, if there are more than this many rows of fewer than this many samples.
+# No lead set has over 16 leads, and no rate from 100 Hz up puts more than a few beats into 250 samples.
+_BEAT_SHAPES = ((16, 1000), (3, 250))
 
 
-class Upright:
-    """A temporary copy of such a table with a column for each row. It lasts as long as this object."""
-
-    def __init__(self, above: Sequence[str], rows: Sequence[str], separator: str, label: str) -> None:
-        names: list[str] = []
-        channels: list[Iterator[str]] = []
-        for row in rows:
-            cells = _cells(row, separator)
-            first = next(cells)
-            named = kind_of(first) is Kind.TEXT or (not first and len(rows) > 1)
-            names.append(first if named else "")
-            channels.append(cells if named else chain([first], cells))
-        try:
-            with tempfile.NamedTemporaryFile(
-                "w", encoding="utf-8", newline="", prefix="ecgclean-", delete=False
-            ) as file:
-                weakref.finalize(self, Path(file.name).unlink, missing_ok=True)
-                file.writelines(f"# {line}\n" for line in above)
-                writer = csv.writer(file, delimiter=";", lineterminator=";\n")
-                writer.writerows([names] if any(names) else [])
-                writer.writerows(_columns(channels, label))
-        except OSError as error:
-            raise OutputError(
-                f"Cannot keep a working copy of {label}: {error.strerror}. Set TMPDIR to a folder with room."
-            ) from error
-        self.file = TextFile(Path(file.name), f"{label} (with its rows turned into columns)")
-
-
-def turn_upright(head: Sequence[str], label: str) -> Upright | None:
+def turn_upright(head: Sequence[str], file: TextFile) -> TextFile | None:
     """None unless `head`, which must be the whole file, has a few rows that are much longer than they are many."""
     content = [(number, line.strip().strip("[]")) for number, line in enumerate(head) if not is_comment(line)]
     longest = max((line for _, line in content), key=len, default="")
     separator = dialect.find_separator([longest])
-    if separator == NO_SEPARATOR:
+    if separator == NO_SEPARATOR or sum(2 * len(line) > len(longest) for _, line in content) > 2 * MOST_ROWS:
         return None
     counts = [len(trimmed(split(line[:_PIECE_CHARACTERS], separator))) for _, line in content[: 100 * MOST_ROWS]]
     rows = [
@@ -65,15 +44,126 @@ def turn_upright(head: Sequence[str], label: str) -> Upright | None:
         if 2 * count > max(counts) or len(line) > _PIECE_CHARACTERS
         if _is_numeric(line, separator)
     ]
-    fewest = _FEWEST_SAMPLES_ALONE if len(rows) == 1 else max(_FEWEST_SAMPLES, 4 * len(rows))
+    fewest = _FEWEST_SAMPLES_ALONE if len(rows) == 1 else max(FEWEST_SAMPLES, 4 * len(rows))
     if not 0 < len(rows) <= MOST_ROWS or max(counts) < fewest:
         return None
     above = head[: rows[0][0]]
     if any(re.search(r"\d", line) for number, line in content if number > rows[-1][0]) or (
-        max(counts) < _FEWEST_SAMPLES and find_header(above, separator, max(counts))
+        max(counts) < FEWEST_SAMPLES and find_header(above, separator, max(counts))
     ):
         return None
-    return Upright([line[:_PIECE_CHARACTERS] for line in above], [line for _, line in rows], separator, label)
+    lines = [line for _, line in rows]
+    names, channels, stated = _channels_in_rows(lines, above[-1] if above else "", separator)
+    _refuse_beats(names, lines, separator, max(counts), file.label)
+    above = [line[:_PIECE_CHARACTERS] for line in above]
+    return rearranged(file, "with its rows turned into columns", above + stated, names, _columns(channels, file.label))
+
+
+@dataclass(frozen=True, slots=True)
+class Lists:
+    """Rows that hold whole lists of samples in single cells, as Withings writes them."""
+
+    above: list[str]
+    titles: list[str]
+    rows: list[list[str]]
+
+
+def find_lists(head: Sequence[str]) -> Lists | None:
+    numbers = [number for number, line in enumerate(head) if line.strip() and not is_comment(line)]
+    last = head[numbers[-1]] if numbers else ""
+    outside = re.sub(r'"[^"]*"?|\[[^\]]*\]?', "", last)
+    separator = next((mark for mark in "\t;|," if mark in outside), ",")
+    is_enclosed = outside != last
+    if separator not in outside and (outside.strip() or not is_enclosed):
+        return None
+    rows: list[list[str]] = []
+    while numbers and any(map(_is_list, cells := _whole_cells(head[numbers[-1]], separator))):
+        rows.insert(0, cells)
+        numbers.pop()
+    titles = split(head[numbers[-1]], separator) if numbers else []
+    if not rows or Kind.NUMBER in map(kind_of, titles):
+        return None
+    if len(titles) != len(rows[0]):
+        if not is_enclosed or len(rows[0]) == 1:
+            return None
+        titles = [""] * len(rows[0])
+    if any(names_ecg(title) and kind_of(cell) is Kind.NUMBER for title, cell in zip(titles, rows[0], strict=True)):
+        return None
+    return Lists([line[:_PIECE_CHARACTERS] for line in head[: numbers[-1] if numbers else 0]], titles, rows)
+
+
+def unpack_lists(found: Lists, file: TextFile) -> TextFile:
+    """A copy with a column for each list. They must be those of one row, or one in each row beside a lead's name."""
+    lists = [pair for row in found.rows for pair in zip(found.titles, row, strict=False) if _is_list(pair[1])]
+    longest = max(len(cell) for _, cell in lists)
+    lists = [(title, cell) for title, cell in lists if len(cell) > longest / 10 or not names_other_signal(title)]
+    names = [title for title, _ in lists]
+    if len(found.rows) > 1:
+        names = [next((cell for cell in row if not _is_list(cell) and names_ecg(cell)), "") for row in found.rows]
+        if len(set(names) - {""}) < len(lists):
+            raise InputError(
+                f"Each of the rows of {file.label} holds a whole list of samples in one cell, so it is a recording or "
+                "a packet of its own. Save each recording's row, with the header, as its own file; "
+                "write packets with one row for each sample."
+            )
+    above = found.above + _stated(found.titles, found.rows[0])
+    texts = [cell.strip("[] ").replace(CELL_BREAK, " ") for _, cell in lists]
+    channels = [_cells(text, next((mark for mark in ";|," if mark in text), SPACES)) for text in texts]
+    return rearranged(file, "with its lists turned into columns", above, names, _columns(channels, file.label))
+
+
+def _whole_cells(line: str, separator: str) -> list[str]:
+    """Unlike the csv module, this takes cells of any length, and lists in square brackets."""
+    mark = re.escape(separator)
+    cells = re.findall(rf'(?:^|{mark}) *("[^"]*"|\[[^\]]*\]|[^{mark}]*)', line)
+    return [cell.strip('" ') for cell in cells]
+
+
+def _is_list(cell: str) -> bool:
+    parts = re.split(r"[\s,;|]+", cell[:400].strip("[] "))[:_FEWEST_LISTED]
+    return len(parts) == _FEWEST_LISTED and all(kind_of(part) in (Kind.NUMBER, Kind.GAP) for part in parts)
+
+
+def _stated(titles: Sequence[str], cells: Sequence[str]) -> list[str]:
+    """The rate and the unit among the particulars beside the samples, as lines of a preamble."""
+    lines = []
+    for title, cell in zip(titles, cells, strict=False):
+        key = "Sampling rate" if vocabulary.words(title) in ("frequency", "frequency hz", "freq", "hz") else title
+        if len(cell) < 20 and (rates_in(f"{key}={cell}") or vocabulary.is_voltage(vocabulary.measure_unit(cell))):
+            lines.append(f"{key}={cell}")
+    return lines
+
+
+def _channels_in_rows(rows: list[str], top: str, separator: str) -> tuple[list[str], list[Iterator[str]], list[str]]:
+    """Names, samples, and what the rows state. Under `id,fs,s1,s2,...`, only the numbered columns are samples."""
+    titles = list(_cells(top, separator)) if top.count(separator) >= FEWEST_SAMPLES else []
+    shapes = [re.sub(r"[\d.]+", "0", title) for title in titles]
+    usual = Counter(shapes).most_common(1)[0][0] if shapes else ""
+    is_sample = [shape == usual for shape in shapes] if "0" in usual else []
+    names, stated = [], []
+    channels: list[Iterator[str]] = []
+    for row in rows:
+        cells = _cells(row, separator)
+        first = next(cells)
+        is_named = kind_of(first) is Kind.TEXT or (not first and len(rows) > 1)
+        names.append(first if is_named else "")
+        if is_sample:
+            stated += _stated(titles[:MOST_ROWS], split(row[:_PIECE_CHARACTERS], separator))
+            channels.append(compress(chain([first], cells), is_sample))
+        else:
+            channels.append(cells if is_named else chain([first], cells))
+    return names, channels, stated
+
+
+def _refuse_beats(names: list[str], rows: list[str], separator: str, length: int, label: str) -> None:
+    if len(rows) < 2 or length >= _BEAT_SHAPES[0][1]:
+        return
+    if len(set(names)) == len(names) and any(map(vocabulary.is_familiar, names)):
+        return
+    values = [[value for cell in split(row, separator)[:-1] if (value := to_number(cell)) is not None] for row in rows]
+    are_scaled = all(row and (min(row), max(row)) == (0, 1) for row in values)
+    if are_scaled or any(len(rows) > many and length < short for many, short in _BEAT_SHAPES):
+        raise beats_in_rows(label, length)
 
 
 def _is_numeric(line: str, separator: str) -> bool:
@@ -94,7 +184,7 @@ def _cells(row: str, separator: str) -> Iterator[str]:
         start = stop + 1
 
 
-def _columns(channels: Sequence[Iterator[str]], label: str) -> Iterator[tuple[str | None, ...]]:
+def _columns(channels: Sequence[Iterator[str]], label: str) -> Iterator[tuple[str, ...]]:
     for cells in zip_longest(*channels):
         if None in cells:
             raise InputError(

@@ -1,118 +1,143 @@
-"""A table's bytes as lines of text, whatever the encoding and the line ends."""
+"""A table's bytes as lines of text, from a file or a pipe, whatever the line ends."""
 
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 from ecgclean.core.errors import InputError
+from ecgclean.io.table.encoding import Encoding, find_encoding, refuse_binary, wide_encoding
+from ecgclean.io.table.spreadsheet import CELL_BREAK
 
 LONGEST_LINE = 1 << 25
 
-_CHUNK_CHARACTERS = 1 << 20
+_BLOCK_BYTES = 1 << 20
 _SNIFF_BYTES = 1 << 14
-_STRAY_BYTES = "ecgclean-windows-1252"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-# Nothing marks a legacy code page, but the wrong one does not spell these words by chance.
-_TELLTALE_WORDS = {
-    "cp1251": ("время", "экг", "частота", "отведение", "мкв"),
-    "cp932": ("時間", "時刻", "心電", "誘導"),
-    "gb18030": ("时间", "心电", "导联", "采样"),
-    "cp950": ("時間", "心電", "導程"),
-    "cp949": ("시간", "심전도"),
-}
-_NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a ZIP archive. Save the sheet as CSV, or unpack the archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"%PDF": "a PDF document. Export the recording as CSV or EDF",
-}
-_CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\f\x1a"))
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_STRAY_BYTES, _as_windows_1252)
+_SAMPLE_BYTES = 1 << 16
+_MOST_CELL_LINES = 50
+_NO_QUOTE_OR_END = bytes(set(range(256)) - set(b'"\n'))
+_OPENS_CELL = re.compile(rb'(?:^|[,;\t| ])"(?:[^"]|"")*+$')
+_CLOSES_CELL = re.compile(rb'(?:[^"]|"")*+"(?:$|[,;\t| ])')
+_LIKE_A_ROW = re.compile(rb"\s*[-+]?\d[-+\d.:eET]*\s*(?:$|[,;\t| ]\s*[-+]?\d)")
 
 
 @dataclass(frozen=True, slots=True)
 class TextFile:
-    """`label` names the file in messages. `legacy` is set when it is not Unicode and its code page is unknown."""
+    """`label` names the file in messages. `owner` is what keeps a temporary file in being."""
 
     path: Path
     label: str
-    encoding: str = "utf-8"
-    legacy: bool = False
+    encoding: Encoding = field(default_factory=Encoding)
+    owner: object = None
 
     def chunks(self) -> Iterator[list[str]]:
         """Every line, without its end, in lists of about a megabyte."""
-        errors = _STRAY_BYTES if self.encoding == "utf-8" else "replace"
-        try:
-            with self.path.open(encoding=self.encoding, errors=errors) as file:
-                while text := file.read(_CHUNK_CHARACTERS):
-                    if not text.endswith("\n"):
-                        text += file.readline(LONGEST_LINE + 1)
-                    # Loggers pad a file with NUL, DOS ends it with Ctrl-Z, and joined files keep their marks.
-                    lines = text.removesuffix("\n").rstrip("\0\x1a").replace("\ufeff", "").split("\n")
-                    if len(text) - text.rfind("\n", 0, -1) > LONGEST_LINE + 2:
-                        raise InputError(
-                            f"A line of {self.label} is longer than the limit of {LONGEST_LINE:,} characters. "
-                            "Write one sample of each channel on a line."
-                        )
-                    yield lines
-        except OSError as error:
-            raise unreadable(self.label, error) from error
+        for lines in whole_lines(_blocks(self.path, self.label), self.label):
+            yield self.encoding.decode(lines).split("\n")
 
 
-def open_text(path: Path) -> TextFile:
-    try:
-        with path.open("rb") as file:
-            start = file.read(_SNIFF_BYTES)
-    except OSError as error:
-        raise unreadable(str(path), error) from error
+def open_text(path: Path, label: str) -> TextFile:
+    """The whole file is searched for its encoding, since the first note may come hours into a recording."""
+    blocks = _blocks(path, label)
+    start = next(blocks, b"")
     if not start:
-        raise InputError(f"{path} is empty. Check that it was saved or copied whole.")
-    if encoding := next((name for mark, name in _MARKS if start.startswith(mark)), None) or _unmarked_utf16(start):
-        return TextFile(path, str(path), encoding)
-    _refuse_binary(path, start)
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        for encoding, words in _TELLTALE_WORDS.items():
-            if any(word in start.decode(encoding, "replace").lower() for word in words):
-                return TextFile(path, str(path), encoding)
-        return TextFile(path, str(path), legacy=True)
-    return TextFile(path, str(path))
+        raise InputError(f"{label} is empty. Check that it was saved or copied whole.")
+    if wide_encoding(start[:_SNIFF_BYTES]):
+        return TextFile(path, label)
+    sample = b""
+    if not all(block.isascii() for block in chain([start], blocks)):
+        for lines in whole_lines(_blocks(path, label), label):
+            if not lines.isascii() and (len(sample) < _SAMPLE_BYTES or _is_utf8(sample) > _is_utf8(lines)):
+                sample += b"".join(line + b"\n" for line in lines.split(b"\n") if not line.isascii())
+    return TextFile(path, label, find_encoding(sample))
+
+
+def whole_lines(blocks: Iterable[bytes], label: str) -> Iterator[bytes]:
+    """The lines that each block completes, with LF between them. UTF-16 and UTF-32 come out as UTF-8.
+
+    A row with line breaks in a quoted cell comes as one line, after a comment line for each break, so that the
+    lines keep their numbers.
+    """
+    held: list[bytes] = []
+    for lines in _ended_lines(_narrow(iter(blocks), label), label):
+        if held or (b'"' in lines and b'"' in lines.translate(None, _NO_QUOTE_OR_END).replace(b'""', b"")):
+            done, held = _join_quoted(held + lines.split(b"\n"))
+            if done:
+                yield b"\n".join(done)
+        else:
+            yield lines
+    if held:
+        yield b"\n".join(_join_quoted(held, at_end=True)[0])
 
 
 def unreadable(label: str, error: OSError) -> InputError:
     return InputError(f"Cannot read {label}: {error.strerror}. Check the path and its permissions.")
 
 
-def _unmarked_utf16(start: bytes) -> str | None:
-    for encoding, low, high in (("utf-16-le", start[::2], start[1::2]), ("utf-16-be", start[1::2], start[::2])):
-        if high.count(0) > 0.8 * len(high) and len(low.translate(None, _CONTROLS)) > 0.99 * len(low):
-            return encoding
-    return None
+def _blocks(path: Path, label: str) -> Iterator[bytes]:
+    try:
+        with path.open("rb") as file:
+            while block := file.read(_BLOCK_BYTES):
+                yield block
+    except OSError as error:
+        raise unreadable(label, error) from error
 
 
-def _refuse_binary(path: Path, start: bytes) -> None:
-    for signature, kind in _NOT_TEXT.items():
-        if start.startswith(signature):
-            raise InputError(f"{path} is not a text table: it is {kind}.")
-    content = start.rstrip(b"\0")
-    if len(content.translate(None, _CONTROLS)) <= 0.98 * len(content):
-        raise InputError(
-            f"{path} holds binary data, not a text table. If it is a WFDB signal file, put its .hea header beside it."
-        )
+def _is_utf8(lines: bytes) -> bool:
+    return lines.decode("utf-8", "ignore").encode() == lines
+
+
+def _narrow(blocks: Iterator[bytes], label: str) -> Iterator[bytes]:
+    start = b""
+    while len(start) < 4 and not start.endswith(b"\n") and (block := next(blocks, b"")):
+        start += block
+    if wide := wide_encoding(start[:_SNIFF_BYTES]):
+        return (text.encode() for text in codecs.iterdecode(chain([start], blocks), wide, "replace"))
+    refuse_binary(start[:_SNIFF_BYTES], label)
+    return chain([start], blocks)
+
+
+def _ended_lines(blocks: Iterable[bytes], label: str) -> Iterator[bytes]:
+    unfinished = bytearray()
+    after_return = False
+    for block in blocks:
+        text = block.removeprefix(b"\n") if after_return else block
+        after_return = block.endswith(b"\r")
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        lines, end, rest = text.rpartition(b"\n")
+        if len(unfinished) + (text.index(end) if end else len(text)) > LONGEST_LINE:
+            raise InputError(
+                f"A line of {label} is longer than the limit of {LONGEST_LINE:,} bytes. "
+                "Write one sample of each channel on a line."
+            )
+        if end:
+            yield bytes(unfinished) + lines
+            unfinished.clear()
+        unfinished += rest
+    # Loggers pad a file with NUL, and DOS ends it with Ctrl-Z.
+    if last := bytes(unfinished).rstrip(b"\0\x1a"):
+        yield last
+
+
+def _join_quoted(lines: list[bytes], at_end: bool = False) -> tuple[list[bytes], list[bytes]]:
+    """The finished lines, and those that wait for a closing quote. A stray quote must not swallow the rows below."""
+    done: list[bytes] = []
+    first = 0
+    while first < len(lines):
+        last = first
+        if lines[first].count(b'"') % 2 and _OPENS_CELL.search(lines[first]):
+            later = lines[first + 1 : first + _MOST_CELL_LINES]
+            closing = next((number for number, line in enumerate(later) if line.count(b'"') % 2), len(later))
+            rows_follow = sum(bool(_LIKE_A_ROW.match(line)) for line in later[: closing + 1]) > 1
+            if closing == len(later) < _MOST_CELL_LINES - 1 and not (rows_follow or at_end):
+                return done, lines[first:]
+            if closing < len(later) and not rows_follow and _CLOSES_CELL.match(later[closing]):
+                last += closing + 1
+        done += [b"#"] * (last - first) + [CELL_BREAK.encode().join(lines[first : last + 1])]
+        first = last + 1
+    return done, []

@@ -10,6 +10,8 @@ import numpy as np
 
 from ecgclean.core.errors import InputError
 from ecgclean.core.samples import Excerpt, Samples, Spool, spans
+from ecgclean.io.channels import names_other_signal
+from ecgclean.io.table.blocks import Unpaused, paused_blocks, with_pauses
 from ecgclean.io.table.body import Body
 from ecgclean.io.table.cells import Kind
 from ecgclean.io.table.clock import Clock, UnevenClock, fit_clock
@@ -17,6 +19,7 @@ from ecgclean.io.table.columns import Column, Role
 from ecgclean.io.table.grid import Grid
 from ecgclean.io.table.layout import Layout
 from ecgclean.io.table.rates import rate_of_period
+from ecgclean.io.table.rows import Block
 from ecgclean.io.table.vocabulary import SECONDS
 
 # Units of time differ a thousandfold, so only one of them gives a rate in this range.
@@ -25,6 +28,16 @@ _UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns":
 _SECONDS_SINCE_1970 = (5e8, 5e9)
 _SPREADSHEET_DAYS = (2e4, 8e5)  # Excel's serial dates and MATLAB's datenum
 _CLOCK_TOLERANCE = 0.02
+_FIXES = {
+    "goes back": "If another recording or lead starts there, give each its own file; otherwise sort the rows by time.",
+    "runs backwards": "Sort the rows with the earliest first.",
+    "jumps too far": "Split the table there, or correct the time.",
+    "is not evenly spaced": (
+        "Resample the table to one rate, or split it where the rate changes. "
+        "Only if the device sampled evenly and its stamps are at fault, give its rate with --fs."
+    ),
+}
+_FIX_FOR_A_STOPPED_CLOCK = "Give the number of samples a second with --fs."
 _MOST_MISSING_PER_ROW = 20
 _MOST_MISSING_ANYWAY = 10_000_000
 
@@ -55,11 +68,12 @@ class _Reading:
 
 def find_timing(layout: Layout, body: Body, fs: float | None, label: str, line_of: Callable[[int], int]) -> Timing:
     known = fs or (layout.rates[0] if len(layout.rates) == 1 else None)
-    reading, problem = _best_clock(layout, body, known, line_of)
+    blocks = paused_blocks(layout, body)
+    reading, problem = _best_clock(layout, body, blocks, known, line_of)
     measured = reading.fs if reading else None
     rate = fs or _stated_rate(layout.rates, reading, label) or measured
     if rate is None:
-        raise InputError(_why_no_rate(label, reading, problem))
+        raise _why_no_rate(layout, label, reading, problem)
 
     timing = Timing(float(rate), reading.clock.grid if reading else Grid.unbroken(body.rows))
     if fs:
@@ -72,11 +86,31 @@ def find_timing(layout: Layout, body: Body, fs: float | None, label: str, line_o
             timing.warnings.append(f"The time in {problem}, so it was ignored and the rows taken as evenly spaced.")
         _use_index(timing, layout, body)
     _check_gaps(timing, label, line_of)
+    if blocks:
+        timing.grid, warning = with_pauses(timing.grid, timing.fs, blocks, layout, body)
+        timing.clock = None
+        timing.warnings.append(warning)
     return timing
 
 
+def no_rate(layout: Layout, label: str) -> InputError:
+    """For a table that neither states its rate nor has a time column."""
+    if all(names_other_signal(column.name, column.units) for column in layout.signals):
+        names = ", ".join(column.name or column.label for column in layout.signals[:8])
+        return InputError(
+            f"{label} states no sampling rate, and none of its columns ({names}) looks like an ECG. Give the file that "
+            "holds the ECG's samples. To clean one of these all the same, give --fs and name it with --channels."
+        )
+    figures = layout.preamble.heart_rates
+    aside = f": the {figures[0]:g} above its rows looks like a heart rate" if figures else ""
+    return InputError(
+        f"{label} has no time column and does not state its sampling rate{aside}. "
+        "Give the number of samples a second with --fs."
+    )
+
+
 def _best_clock(
-    layout: Layout, body: Body, known: float | None, line_of: Callable[[int], int]
+    layout: Layout, body: Body, blocks: list[Block], known: float | None, line_of: Callable[[int], int]
 ) -> tuple[_Reading | None, str | None]:
     """The first precise time column, or else the steadiest; and what is wrong with the first that fails."""
     readings, problem = [], None
@@ -85,7 +119,7 @@ def _best_clock(
             continue
         stamps = _without_gaps(Excerpt(body.values[column], 0, body.rows))
         try:
-            clock = fit_clock(stamps)
+            clock = fit_clock(Unpaused(stamps, blocks) if blocks else stamps)
         except UnevenClock as uneven:
             place = "" if uneven.row is None else f" at line {line_of(uneven.row)}"
             problem = problem or f"{column.label} {uneven.problem}{place}"
@@ -150,18 +184,17 @@ def _stated_rate(rates: list[float], reading: _Reading | None, label: str) -> fl
     return rates[0]
 
 
-def _why_no_rate(label: str, reading: _Reading | None, problem: str | None) -> str:
+def _why_no_rate(layout: Layout, label: str, reading: _Reading | None, problem: str | None) -> InputError:
     if problem:
-        return (
-            f"In {label}, the time in {problem}, so it gives no sampling rate. Sort, split or resample the table, "
-            "or give --fs to take the rows as evenly spaced."
-        )
+        # --fs takes the rows as they come, which would join recordings, reverse one, or squeeze out its pauses.
+        advice = next((fix for fault, fix in _FIXES.items() if fault in problem), _FIX_FOR_A_STOPPED_CLOCK)
+        return InputError(f"In {label}, the time in {problem}, so it gives no sampling rate. {advice}")
     if reading:
-        return (
+        return InputError(
             f"In {label}, {reading.column.label} rises by {reading.clock.period:g} a row in no known unit, so it gives "
-            "no sampling rate. Give the rate with --fs, or name the unit in the header, as in 'time (ms)'."
+            "no sampling rate. Name the unit in the header, as in 'time (ms)'. If it counts samples, give --fs."
         )
-    return f"{label} has no time column and does not state its sampling rate. Give the rate in Hz with --fs."
+    return no_rate(layout, label)
 
 
 def _warn_of_contradiction(timing: Timing, stated: list[float], reading: _Reading | None) -> None:

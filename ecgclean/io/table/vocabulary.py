@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
+UNUSABLE_SUFFIX = " unusable"  # ends the title of a column that marks a lead's unusable samples
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 _SPELLINGS = {
@@ -89,6 +90,12 @@ def unit_named(text: str) -> str | None:
     return None if _NO_UNIT.fullmatch(bare.lower()) else measure_unit(bare) or bare
 
 
+def unit_of(name: str, text: str) -> str | None:
+    """The unit of the column `name`. In `TIME (S)`, the S is no siemens."""
+    unit = unit_named(text)
+    return (measure_unit(unit) or unit) if unit and (names_time(name) or words(name) in ("", "t", "ts")) else unit
+
+
 def split_unit(title: str) -> tuple[str, str | None]:
     """`ECG (mV)`, `ecg_mV` or `ECG / mV` as a name and a unit. Square brackets hold a unit even if it is unknown."""
     text = title.translate(str.maketrans("（）［］", "()[]"))
@@ -96,7 +103,7 @@ def split_unit(title: str) -> tuple[str, str | None]:
     if match := _BRACKETED.fullmatch(text):
         name, round_, square = match.groups()
         if is_unit(round_) and round_.lower() != "raw" if square is None else not square.isdigit():
-            return name, unit_named(square or round_ or "")
+            return name, unit_of(name, square or round_ or "")
     elif (match := _SUFFIXED.fullmatch(text)) and (unit := measure_unit(match[3])):
         # `Lead V` is a lead, and `hr_min` no time.
         if (unit != "V" or len(match[3]) > 1 or match[2].strip(" _") in ("/", "in")) and (

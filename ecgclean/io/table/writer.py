@@ -14,19 +14,21 @@ from ecgclean.core.errors import InputError, OutputError
 from ecgclean.core.record import Channel, Record
 from ecgclean.core.samples import FloatArray, spans
 from ecgclean.io.table import vocabulary
-from ecgclean.io.table.cells import Kind, other_mark, plain_number
+from ecgclean.io.table.cells import Kind, other_mark, plain_number, split_rows
 from ecgclean.io.table.columns import Column, Role
+from ecgclean.io.table.encoding import Encoding, readable
 from ecgclean.io.table.layout import MOST_COLUMNS
 from ecgclean.io.table.precision import GAP, decimals_of, format_rows
 from ecgclean.io.table.reader import TableSource, version_of
-from ecgclean.io.table.rows import data_rows, split_rows
-from ecgclean.io.table.spreadsheet import spreadsheet_safe
+from ecgclean.io.table.rows import data_rows
+from ecgclean.io.table.spreadsheet import needs_care, one_line, quoted
 
 if TYPE_CHECKING:
     from ecgclean.io.staging import Staging
 
+Stretches = Sequence[tuple[int, int, str]]
+
 _BLOCK_CELLS = 1 << 17
-_NEEDS_CARE = re.compile(r"""[=@"＝＋－＠]|\n[+-](?![\d.,]+\n)""")
 _PLAIN_CELLS = re.compile(r"[-+\d.,eE\n]*")
 
 
@@ -81,11 +83,33 @@ def _dialect(source: TableSource | None, path: Path) -> tuple[str, str]:
 def _new_table(record: Record, separator: str) -> Iterator[bytes]:
     channels = record.channels
     titles = [vocabulary.join_unit(channel.name, channel.units) for channel in channels]
-    yield _header(["time (s)", *titles], separator)
+    marks = _marks(record)
+    yield _header(["time (s)", *titles, *marks], separator, Encoding())
     decimals = [_decimals(channel) for channel in channels]
     for start, stop in spans(len(channels[0].samples), max(1024, _BLOCK_CELLS // len(channels))):
         columns = [(channel.samples[start:stop], count) for channel, count in zip(channels, decimals, strict=True)]
+        columns += [(_marked(stretches, start, stop), 0) for stretches in marks.values()]
         yield format_rows([_times(record, np.arange(start, stop)), *columns], separator)
+
+
+def _marks(record: Record) -> dict[str, Stretches]:
+    """The unusable stretches of each channel that was judged, by the title of their column."""
+    marks: dict[str, Stretches] = {}
+    for position, channel in enumerate(record.channels):
+        if channel.unusable is not None:
+            is_shared = sum(other.name == channel.name for other in record.channels) > 1
+            name = one_line(channel.name) + f" {position}" * is_shared
+            marks[name + vocabulary.UNUSABLE_SUFFIX] = channel.unusable
+    return marks
+
+
+def _marked(stretches: Stretches, start: int, stop: int) -> FloatArray:
+    """1 for each unusable sample from `start` to `stop`, and 0 for the others."""
+    marked = np.zeros(stop - start)
+    for first, last, _ in stretches:
+        if first < stop and last > start:
+            marked[max(0, first - start) : last - start] = 1
+    return marked
 
 
 def _times(record: Record, places: np.ndarray) -> tuple[FloatArray, int | None]:
@@ -113,17 +137,12 @@ def _decimals(channel: Channel) -> int | None:
     return finer + 2
 
 
-def _header(titles: Sequence[str], separator: str) -> bytes:
-    line = separator.join(_quoted(" ".join(title.split()), separator) for title in titles) + "\n"
+def _header(titles: Sequence[str], separator: str, encoding: Encoding) -> bytes:
+    line = separator.join(quoted(one_line(title), separator) for title in titles) + "\n"
+    if encoding.name != "utf-8":
+        return encoding.encode(line)
     # Without the mark, Excel reads UTF-8 as the local code page.
     return line.encode("utf-8" if line.isascii() else "utf-8-sig", "replace")
-
-
-def _quoted(cell: str, separator: str) -> str:
-    """A spreadsheet may split at another separator than ours, so cells that hold any are quoted."""
-    cell = spreadsheet_safe(cell)
-    needed = separator in cell or re.search(r'[";\t]|,\s*[=+\-@]', cell)
-    return '"' + cell.replace('"', '""') + '"' if needed else cell
 
 
 class _Copy:
@@ -137,6 +156,12 @@ class _Copy:
             for column, channel in self._channels.items()
             if channel.samples is not source.channels[column].samples
         }
+        self._marks = _marks(record)
+        self._columns = [column for column in source.layout.columns if column.name not in self._marks]
+        # Text in a code page goes out as it came. A header that was understood is safer in UTF-8.
+        self._encoding = source.file.encoding
+        if source.is_ascii and not self._encoding.is_guess:
+            self._encoding = Encoding()
         grid, clock = source.timing.grid, source.timing.clock
         self._rows = grid.rows_before(source.first), grid.rows_before(source.last)
         whole = source.last - source.first == grid.length
@@ -147,7 +172,7 @@ class _Copy:
 
     def blocks(self) -> Iterator[bytes]:
         source = self._source
-        yield _header(self._titles(), self._separator)
+        yield _header(self._titles(), self._separator, self._encoding)
         seen, done = 0, source.first
         for rows in data_rows(source.file, source.layout):
             first, last = max(seen, self._rows[0]), min(seen + len(rows.lines), self._rows[1])
@@ -162,9 +187,7 @@ class _Copy:
             yield from self._write(self._copied([]), np.empty(0, dtype=np.int64), done, source.last)
 
     def _titles(self) -> list[str]:
-        titles = [self._title(column) for column in self._source.layout.columns]
-        if self._source.has_notes:
-            titles.append("note")
+        titles = [*map(self._title, self._columns), *["note"] * self._source.has_notes, *self._marks]
         has_time = any(column.role is Role.TIME for column in self._source.layout.columns)
         return ["elapsed (s)" if has_time else "time (s)", *titles] if self._adds_time else titles
 
@@ -174,23 +197,19 @@ class _Copy:
         else:
             name = column.name or {Role.TIME: "time", Role.INDEX: "index"}.get(column.role, "")
             units = column.units if column.role is not Role.INDEX and column.kind is not Kind.STAMP else None
-        unchanged = column.title and vocabulary.split_unit(column.title) == (name, units)
+        unchanged = column.title and vocabulary.split_unit(readable(column.title)) == (name, units)
         return column.title if unchanged else vocabulary.join_unit(name, units)
 
     def _copied(self, lines: list[str]) -> list[list[str] | None]:
         """The text of each column, and None for the columns that get new values."""
         layout = self._source.layout
-        if not lines:
-            return [None if column in self._changed else [] for column in layout.columns] + [
-                []
-            ] * self._source.has_notes
         cells = split_rows(lines, layout.separator, len(layout.columns))
         copied = [
-            None if column in self._changed else self._safe(column, texts)
-            for column, texts in zip(layout.columns, cells.columns, strict=True)
+            None if column in self._changed else self._safe(column, cells.columns[column.position] if lines else [])
+            for column in self._columns
         ]
         if self._source.has_notes:
-            copied.append([_quoted(" ".join(cells.extra.get(row, ())), self._separator) for row in range(len(lines))])
+            copied.append([quoted(" ".join(cells.extra.get(row, ())), self._separator) for row in range(len(lines))])
         return copied
 
     def _safe(self, column: Column, cells: list[str]) -> list[str]:
@@ -200,17 +219,10 @@ class _Copy:
                 return cells
             plain = ((plain_number(cell, column.grouping), cell) for cell in cells)
             return [
-                number.replace(".", self._mark) if number else _quoted(cell, self._separator) for number, cell in plain
+                number.replace(".", self._mark) if number else quoted(cell, self._separator) for number, cell in plain
             ]
-        if (
-            self._separator in text
-            or ";" in text
-            or "\t" in text
-            or ",-" in text
-            or ",+" in text
-            or _NEEDS_CARE.search(text)
-        ):
-            return [_quoted(cell, self._separator) for cell in cells]
+        if self._separator in text or needs_care(text):
+            return [quoted(cell, self._separator) for cell in cells]
         return cells
 
     def _write(
@@ -227,7 +239,7 @@ class _Copy:
             offsets = wanted - self._source.first
             columns = [self._formatted(*_times(self._record, offsets))] if self._adds_time else []
             for position, cells in enumerate(copied):
-                column = self._source.layout.columns[position] if position < len(self._source.layout.columns) else None
+                column = self._columns[position] if position < len(self._columns) else None
                 if cells is None:
                     assert column
                     values = self._channels[column].samples[int(offsets[0]) : int(offsets[-1]) + 1]
@@ -238,7 +250,10 @@ class _Copy:
                     columns.append(spread.tolist())
                 else:
                     columns.append(cells[low:high])
-            yield ("\n".join(map(self._separator.join, zip(*columns, strict=True))) + "\n").encode("utf-8", "replace")
+            for stretches in self._marks.values():
+                marked = _marked(stretches, int(offsets[0]), int(offsets[-1]) + 1)
+                columns.append(self._formatted(marked[offsets - offsets[0]], 0))
+            yield self._encoding.encode("\n".join(map(self._separator.join, zip(*columns, strict=True))) + "\n")
 
     def _formatted(self, values: FloatArray, decimals: int | None) -> list[str]:
         return format_rows([(values, decimals)], mark=self._mark).decode().split("\n")[:-1]

@@ -43,6 +43,13 @@ LABCHART = (
 LAYOUTS = {
     "tabs": ("time\tECG\n", lambda k, v: f"{k / 500}\t{v}", "ECG", None),
     "bars": ("TIME [MS]|ECG [MV]\n", lambda k, v: f"{2 * k}|{v}", "ECG", "mV"),
+    "capitals": ("TIME (S),II (UV)\n", lambda k, v: f"{k / 500},{v}", "II", "uV"),
+    "capitals in a row of units": ("T,II\nMS,MV\n", lambda k, v: f"{2 * k},{v}", "II", "mV"),
+    "seconds in a row of units": ("TIME,II\n(S),(MV)\n", lambda k, v: f"{k / 500},{v}", "II", "mV"),
+    "bracketed negatives": ("time,II\n", lambda k, v: f"{k / 500}," + (f"({-v})" if v < 0 else f"{v} "), "II", None),
+    "trailing minus": ("time;II\n", lambda k, v: f"{comma(k / 500)};{comma(abs(v))}" + "-" * (v < 0), "II", None),
+    "line break in a title": ('time,"ECG\n(mV)"\n', lambda k, v: f"{k / 500},{v}", "ECG", "mV"),
+    "heart rate above": ("Rhythm: SR 72\nRate: 72\ntime,ecg\n", lambda k, v: f"{k / 500},{v}", "ecg", None),
     "aligned": ("   Time (s)    Lead II (mV)\n", lambda k, v: f"{k / 500:10.3f} {v:10.3f}", "Lead II", "mV"),
     "spaces with decimal commas": ("t ekg\n", lambda k, v: f"{comma(k / 500)} {comma(v)}", "ekg", None),
     "quoted decimal commas": ('"Zeit","EKG"\n', lambda k, v: f'"{comma(k / 500)}","{comma(v)}"', "EKG", None),
@@ -58,6 +65,7 @@ LAYOUTS = {
     "rule under the header": ("time ecg\n---- ----\n", lambda k, v: f"{k / 500} {v}", "ecg", None),
     "time last": ("ecg_mV,t_ms\n", lambda k, v: f"{v},{2 * k}", "ecg", "mV"),
     "unknown language": ("Wakati,Moyo\n", lambda k, v: f"{k / 500},{v}", "Moyo", None),
+    "many aligned columns": ("t II a b c d e f g\n", lambda k, v: f"{k / 500} {v}" + f" {-v}" * 7, "II", None),
     "no header": ("", lambda k, v: f"{k / 500},{v}", "ch0", None),
     "matlab ascii": ("", lambda k, v: f"   {k / 500:.7e}  {v: .7e}", "ch0", None),
     "matlab table": ("Var1,Var2\n", lambda k, v: f"{k / 500:g},{v:g}", "Var2", None),
@@ -161,12 +169,40 @@ def test_layout_is_read_and_survives_writing(kind, read_text, write, lead):
         np.testing.assert_array_equal(channel.data, lead)
 
 
+@pytest.mark.parametrize("kind", LAYOUTS)
+def test_a_pipe_is_read_as_the_file_is(kind, read_pipe, lead):
+    top, row, name, _ = LAYOUTS[kind]
+    np.testing.assert_array_equal(read_pipe(table(top, row, lead[:80]), slowly=True)[name], lead[:80])
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "rows"),
+    [
+        ("", lambda k, v: f"{v}", 1),
+        ("ECG\n", lambda k, v: comma(v, 2), 1),
+        ("time,ecg\n", lambda k, v: f"{k / 500},{v}", 4),
+        ("", lambda k, v: f"{k / 500},{v}", 4),
+        ("I,II\n", lambda k, v: f"{v},{-v}", 4),
+    ],
+)
+def test_a_pipe_waits_for_few_rows(top, row, rows, read_pipe, lead):
+    read_pipe(table(top, row, lead[:50]), slowly=True)
+    assert read_pipe.waited == top.count("\n") + rows
+
+
+def test_a_slow_pipe_takes_no_rising_lead_for_a_clock(read_pipe):
+    wave = np.round(np.sin(np.arange(300) / 30), 4)
+    signals = read_pipe(table("", lambda k, v: f"{v},{-v}", wave), slowly=True)
+    np.testing.assert_array_equal(list(signals.values()), [wave, -wave])
+
+
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
-def test_encodings_and_line_ends(encoding, end, read_text, lead):
+def test_encodings_and_line_ends(encoding, end, read_text, read_pipe, lead):
     text = table("Übung\nZeit (s);Brust (µV)\n", lambda k, v: f"{comma(k / 250)};{comma(v)}", lead)
     (channel,) = read_text(text.replace("\n", end), encoding).channels
     assert (channel.name, channel.units, channel.fs) == ("Brust", "uV", 250)
+    np.testing.assert_array_equal(read_pipe(text.replace("\n", end), encoding)["Brust"], lead)
     np.testing.assert_array_equal(channel.data, lead)
 
 
@@ -278,8 +314,8 @@ def test_personal_details_go_nowhere(top, row, read_text, write, lead):
         ("time,ecg\n0,000,1,047\n0,002,1,116\n0,004,0,930\n", "both between columns and before decimals"),
         ("time,ecg\n0,1,047\n1,1,116\n2,0,930\n", "both between columns and before decimals"),
         ("0,000,1,047\n0,002,1,116\n0,004,0,930\n", "both between columns and before decimals"),
+        ("time,ecg\n0,(1.5)\n0.002,-1.6\n0.004,1.7\n", "brackets"),
         ("# fs: 250\n# fs: 500\n1.5\n2.5\n", "several sampling rates"),
-        (b"PK\x03\x04" + bytes(200), "workbook"),
         (bytes(range(256)) * 9, "binary"),
         (("1.5," * 1100 + "2\n") * 70, "limit of 1,024 columns"),
         ("1" * (2**25 + 9), "longer than the limit"),

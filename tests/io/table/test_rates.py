@@ -86,6 +86,18 @@ def test_a_clock_that_gives_no_rate_needs_fs(stamps, message, read_text):
     assert (channel.fs, len(channel.data)) == (250, len(stamps))
 
 
+@pytest.mark.parametrize("stamps", [np.tile(np.arange(500) / 500, 2), np.arange(500)[::-1] / 500])
+def test_fs_is_not_advised_for_rows_out_of_order(stamps, read_text):
+    with pytest.raises(InputError, match=r"(?i)sort the rows") as refusal:
+        read_text(timed(stamps))
+    assert "--fs" not in str(refusal.value)
+
+
+def test_a_heart_rate_is_named_as_one(read_text):
+    with pytest.raises(InputError, match="the 72 above its rows looks like a heart rate"):
+        read_text("Rhythm: SR 72\nRate: 72 /min\nECG (uV)\n0.5\n0.25\n0.75\n")
+
+
 def test_a_clock_that_was_set_mid_recording_is_refused(read_text):
     with pytest.raises(InputError, match=r"line 302 .* jumps"):
         read_text(timed(np.arange(600) / 500 + 1.7e9 * (np.arange(600) >= 300)))
@@ -122,6 +134,14 @@ def test_a_file_that_contradicts_itself_is_refused(read_text):
         ("Sample interval (ms): 4", 250),
         ("2.77778 msec/sample", 360),
         ("Lead II sampled at 360 Hz", 360),
+        ("sr=128", 128),
+        ("SR 100 Hz", 100),
+        ("Rate: 250", 250),
+        ("Rate: 977", 977),
+        ("Sample rate: 500 S/s", 500),
+        ("Sample rate (1/s): 500", 500),
+        ("Rhythm: SR 72, fs 360", 360),
+        ("Accelerometer sample rate: 50 Hz\nECG sample rate: 130 Hz", 130),
     ],
 )
 def test_stated_rates(line, fs, read_text):
@@ -129,7 +149,12 @@ def test_stated_rates(line, fs, read_text):
 
 
 @pytest.mark.parametrize(
-    "line", ["Heart rate: 72", "Mains frequency: 50 Hz", "Low-pass filter,150 hertz", "Samples: 500"]
+    "line",
+    [
+        *("Heart rate: 72", "Mains frequency: 50 Hz", "Low-pass filter,150 hertz", "Samples: 500", "SR 72", "SR 100"),
+        *("Rate: 72", "Rate,120", "Rate: 250 /min", "Rate (bpm): 200", "Rate 200, atrial flutter", "John Doe Sr 1954"),
+        *("Interval: 800 ms", "FS 35%", "Data rate: 9600 baud", "HR sampling rate: 1 Hz", "Rate = 75 beats/min"),
+    ],
 )
 def test_other_figures_are_no_rate(line, read_text):
     with pytest.raises(InputError, match="--fs"):

@@ -154,3 +154,63 @@ def test_algo_none_round_trip(by_way_of, read_text, tmp_path, lead):
     (channel,) = io.read(back).channels
     assert (channel.name, channel.units, channel.fs) == ("Lead I", "mV", 512)
     np.testing.assert_array_equal(channel.data, lead)
+
+
+NOTES = [
+    ("cp1251", "Пациент сел, кашель"),
+    ("koi8-r", "пациент сел"),
+    ("cp866", "а потом встала"),
+    ("gbk", "患者坐起 聽"),
+    ("big5", "病人坐起來 許功蓋"),
+    ("cp932", "起き上がる ソ表 あ"),
+    ("euc-jp", "起き上がる"),
+    ("cp949", "환자가 앉음"),
+    ("cp1250", "usiadł, kaszląc"),
+]
+
+
+@pytest.mark.parametrize(("encoding", "note"), NOTES)
+@pytest.mark.parametrize("row", [0, 2999])
+def test_notes_in_a_code_page_pass_byte_for_byte(encoding, note, row, read_text, write, call):
+    text = "time;ecg;note\n" + "".join(f"{k / 500};{k % 7}.5;{note * (k == row)}\n" for k in range(3000))
+    assert write(read_text(text, encoding)).read_bytes() == text.encode(encoding)
+    piped = call("denoise", "-", "--fs", 500, "--algo", "nlms", "--line", 50, input=text.encode(encoding)).stdout_bytes
+    assert piped.split(b"\n")[1 + row].split(b";")[2] == note.encode(encoding)
+
+
+@pytest.mark.parametrize(
+    ("header", "note"),
+    [
+        ("時間;心電図;メモ".encode("cp932"), b"\xfb\xfc\x8b\xb4\x81\x40"),  # The first letter has two codes.
+        ("time;Канал;Прим".encode("cp1251"), b""),
+    ],
+)
+def test_a_header_in_a_code_page_stays_with_its_notes(header, note, read_text, write):
+    content = header + b"\n" + b"".join(b"%.3f;%d.5;%s\n" % (k / 500, k % 7, note) for k in range(50))
+    assert write(read_text(content)).read_bytes() == content
+
+
+def test_control_characters_reach_no_output(read_text, write, call, lead):
+    name = "II\x1b[2J\x07\x00\x9b"
+    text = f"time,{name},note\n" + "".join(f"{k / 500},{v},a\x1b[0mb\n" for k, v in enumerate(lead))
+    piped = call("denoise", "-", "--fs", 500, "--algo", "nlms", "--line", 50, input=text).stdout
+    new = write(Record("r", (Channel(name, 500, lead, "m\x08V"),)), "new.csv").read_text()
+    for output in (write(read_text(text)).read_text(), piped, new, spreadsheet_safe(name)):
+        assert "II [2J" in output
+        assert output.replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize("is_copy", [False, True])
+def test_a_column_marks_unusable_samples(is_copy, read_text, write, lead):
+    record = read_text("time,ECG (mV),II\n" + "".join(f"{k / 500},{v},{v}\n" for k, v in enumerate(lead)), start=0.1)
+    for stretches, marked in ((((10, 30, "flat"), (20, 40, "clipped")), range(10, 40)), (((5, 6, "flat"),), [5])):
+        channels = (replace(record.channels[0], unusable=stretches), record.channels[1])
+        path = write(
+            replace(record, channels=channels, origin=record.origin if is_copy else None), f"{len(marked)}.csv"
+        )
+        table = pd.read_csv(path)
+        assert list(table)[1:] == ["ECG (mV)", "II", "ECG unusable"]
+        np.testing.assert_array_equal(np.flatnonzero(table["ECG unusable"]), marked)
+        record = io.read(path)
+        assert [channel.name for channel in record.channels] == ["ECG", "II"]
+    assert write(record).read_bytes() == path.read_bytes()

@@ -1,0 +1,116 @@
+"""Whether a table's rows are the moments of a recording at all. The tests and their limits are our own."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ecgclean.core.errors import InputError
+from ecgclean.core.samples import FloatArray
+from ecgclean.io.channels import names_ecg, names_other_signal
+from ecgclean.io.table import vocabulary
+from ecgclean.io.table.cells import Kind
+from ecgclean.io.table.columns import Column, Role
+from ecgclean.io.table.layout import Layout
+
+_FEWEST_BEAT_SAMPLES = 16  # columns; fewer may be a set of leads
+_FEWEST_JUDGED_ROWS = 8
+_MOST_SETTINGS_ROWS = 200  # a list of channels or settings is shorter, and a recording longer
+_FEWEST_UNRELATED_ROWS = 60  # with fewer, chance correlations between rows are too large to tell
+_ROUGH = 0.5  # see `_roughness`; an ECG at 100 Hz or more stays below this unless mains dominates it
+
+
+def check_plausible(layout: Layout, rows: int, label: str) -> None:
+    """Raise unless the table may be a recording. `rows` is how many there are at least."""
+    signals = [column for column in layout.signals if column.kind is Kind.NUMBER]
+    if not signals:
+        return
+    values = np.array([layout.first_values(column) for column in signals]).T
+    values = values[~np.isnan(values).any(axis=1)]
+    named_leads = [column for column in signals if names_ecg(column.name)]
+    if _are_beats(values) and (len(named_leads) < 2 or len({_stem(column) for column in named_leads}) == 1):
+        raise beats_in_rows(label, len(layout.columns))
+    if not named_leads and not _has_rising_time(layout) and (reason := _why_a_list(layout, signals, values, rows)):
+        raise InputError(
+            f"{label} looks like a list of settings or particulars, not a recording: {reason}. Give the file that "
+            "holds the samples. If this is it, put 'ECG' into the name of each lead's column."
+        )
+
+
+def beats_in_rows(label: str, length: int) -> InputError:
+    return InputError(
+        f"Each row of {label} is a beat or a short stretch of signal, not one moment of {length:,} channels. "
+        "Separate beats cannot be cleaned. Give the recording that they were cut from, with one row for each sample."
+    )
+
+
+def _stem(column: Column) -> str:
+    return "".join(filter(str.isalpha, column.name))
+
+
+def _are_beats(values: FloatArray) -> bool:
+    """Time runs along the rows if they are smooth curves, and the columns are not."""
+    if values.shape[1] < _FEWEST_BEAT_SAMPLES or len(values) < _FEWEST_JUDGED_ROWS:
+        return False
+    curves = values[:, :-1]  # The last column is often the beat's class.
+    # Leads that differ only in gain or offset are smooth along the row too, but they never turn.
+    turns = np.abs(np.diff(curves, axis=1)).sum() > 1.3 * np.ptp(curves, axis=1).sum()
+    # Fast mains is rough from row to row, but repeats after a few.
+    along = _roughness(curves.T)
+    down = min(_roughness(curves, lag) for lag in range(1, min(6, len(curves) // 4) + 1))
+    return bool(turns) and along < _ROUGH and down > max(_ROUGH, 1.5 * along)
+
+
+def _roughness(values: FloatArray, lag: int = 1) -> float:
+    """The mean step down the columns, over that between any two of their values: 1 for noise, near 0 for a curve."""
+    count = len(values)
+    ranks = 2 * np.arange(count) - count + 1
+    any_two = 2 * (ranks @ np.sort(values, axis=0)).mean() / (count * (count - 1))  # Gini's mean difference
+    return float(np.abs(values[lag:] - values[:-lag]).mean() / any_two) if any_two > 0 else 1.0
+
+
+def _has_rising_time(layout: Layout) -> bool:
+    """Dates of visits are times too, but they come in no order or on different days."""
+    for column in layout.columns:
+        if column.role is Role.TIME:
+            cells = layout.sample[column.position]
+            if column.kind is Kind.NUMBER or len({cell[:-7].split(":")[0] for cell in cells}) <= 2 + len(cells) // 20:
+                return len(cells) > 1
+    return False
+
+
+def _why_a_list(layout: Layout, signals: list[Column], values: FloatArray, rows: int) -> str | None:
+    texts = [column for column in layout.columns if column.kind is Kind.TEXT]
+    if rows < _MOST_SETTINGS_ROWS:
+        for column in texts:
+            cells = layout.sample[column.position]
+            if column.position < signals[-1].position and len(set(cells) - {""}) > max(1, 0.8 * len(cells)):
+                return f"each of its {rows} rows has a name of its own"
+    if not layout.header_lines or len(signals) < 2 or not len(values) or all(map(_may_be_lead, signals)):
+        return None
+    varying = values[:, np.ptp(values, axis=0) > 0]
+    if any(map(_may_be_lead, signals)) and not vocabulary.signal_share(signals[0].name):
+        return None
+    if rows < _MOST_SETTINGS_ROWS / 2 and 2 * varying.shape[1] <= len(signals) and not _has_curve(varying):
+        return f"it has only {rows} row(s), and most columns never change"
+    has_particulars = texts or any(names_other_signal(column.name) for column in signals)
+    if has_particulars and len(values) >= _FEWEST_UNRELATED_ROWS and not _has_curve(varying):
+        return None if any(map(_may_be_lead, signals)) else "no column follows on from one row to the next"
+    return None
+
+
+def _may_be_lead(column: Column) -> bool:
+    return vocabulary.is_voltage(column.units) or vocabulary.signal_share(column.name) == 1
+
+
+def _has_curve(values: FloatArray) -> bool:
+    """Whether a column resembles itself a few rows on. Mains does so at some lag, however fast it is."""
+    if len(values) < 2 * _FEWEST_JUDGED_ROWS:
+        return False
+    for column in values.T:
+        # Numbers of patients or visits only ever rise.
+        if (np.diff(column) >= 0).all() or len(np.unique(column)) < 5:
+            continue
+        centred = column - column.mean()
+        if max(abs(centred[lag:] @ centred[:-lag]) for lag in (1, 2, 3)) > 0.5 * (centred @ centred):
+            return True
+    return False
