@@ -40,7 +40,7 @@ class BatchDisplay:
         if outcome.warnings:
             self._warn(outcome)
 
-    def finish(self, summary: Path, folder: Path, pictures: Sequence[Path]) -> None:
+    def finish(self, summary: Path, viewed: Path, pictures: Sequence[Path]) -> None:
         terminal, counts = self._terminal, self._counts
         results = counts["done"] + counts["skipped"]
         if results > len(self._worst):
@@ -57,7 +57,7 @@ class BatchDisplay:
         if pictures and counts["done"]:
             terminal.say(f"Wrote {' and '.join(map(str, pictures))}")
         if results:
-            say_how_to_view(terminal, folder)
+            say_how_to_view(terminal, viewed)
 
     def name_left_out(self, paths: Sequence[str]) -> None:
         if paths:

@@ -54,7 +54,8 @@ def denoise_inputs(steps: Sequence[Step], options: Mapping[str, Any]) -> bool:
             "afterwards with: ecgclean view FOLDER"
         )
     summary_file = options["summary"] or _default_summary(destination, is_batch)
-    plan.also_write([path for path in (summary_file, settings.plot, settings.html) if path])
+    pictures = [path for path in (settings.plot, settings.html) if path]
+    plan.also_write([summary_file, *pictures] if summary_file else pictures)
     summary = None
     if summary_file:
         outputs.check_side_file(summary_file, (), settings.force, HEADER_START)
@@ -80,7 +81,7 @@ def denoise_inputs(steps: Sequence[Step], options: Mapping[str, Any]) -> bool:
                 _show_alone(terminal, outcome, settings, "standard input" if from_pipe else None, to_pipe)
     if is_batch and summary_file:
         batch.name_left_out(plan.left_out)
-        batch.finish(summary_file, out_dir or Path(), [path for path in (settings.plot, settings.html) if path])
+        batch.finish(summary_file, options["summary"] or out_dir or Path(), pictures)
     if to_pipe and output and succeeded:
         with open(output, "rb") as file:
             shutil.copyfileobj(file, sys.stdout.buffer)
