@@ -105,7 +105,7 @@ def _filter_live(settings: Settings, terminal: Terminal) -> bool:
     if obstacle := stream.obstacle(settings):
         terminal.say(f"Reading standard input to its end first, because {obstacle}.", "dim")
     else:
-        stream.filter_stream(settings, sys.stdin.buffer, sys.stdout.buffer)
+        stream.filter_stream(settings, sys.stdin.buffer, sys.stdout.buffer, terminal.warn)
     return not obstacle
 
 
