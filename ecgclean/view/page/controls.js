@@ -76,7 +76,7 @@ function readout(page, x, y) {
   const time = cell && layout.timeOf(cell.left, x);
   if (!cell || x < cell.left || time > record.stop_s) return "";
   const { name, units, quality, to_mv: toMv } = cell.lead;
-  const value = page.levelOf(cell) + (cell.baseline - y) / cell.scale;
+  const value = page.levels.of(cell.index, cell.signals.at(-1)) + (cell.baseline - y) / cell.scale;
   const snr = quality?.snr_db[Math.floor((time - record.start_s) / quality.window_s)];
   return [
     name,

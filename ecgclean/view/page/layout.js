@@ -7,12 +7,14 @@ export const LARGE_SQUARE = 5 * MM;
 export const GUTTER = 2 * LARGE_SQUARE; // holds the calibration pulse
 export const STANDARD_SPEED = 25; // mm/s
 export const STANDARD_GAIN = 10; // mm/mV
+export const SLOWEST_RULED = 5; // mm/s; on slower paper a square stands for no familiar time
 export const RULER = 22;
 export const LANE = 20;
 
 const LOWEST_ROW = 13 * MM;
 const TALLEST_ROW = 90 * MM;
 const BASELINE_SHARE = 0.58; // R waves reach further than S waves
+const FITTED_SHARE = 0.9;
 const UNCALIBRATED_HEIGHT_MM = 20;
 
 export function columnWidth(width, columns) {
@@ -27,13 +29,17 @@ function rowsOf(lead, view) {
 }
 
 /** A signal that is not in volts gets a round gain at which it is about as tall as an ECG. */
-function pixelsPerUnit(lead, gain) {
-  const standard = lead.to_mv ?? roundDown(UNCALIBRATED_HEIGHT_MM / STANDARD_GAIN / (lead.height || 1));
-  return standard * gain * MM;
+function pixelsPerUnit(lead, gain, range, rowHeight) {
+  const standard = (lead.to_mv ?? roundDown(UNCALIBRATED_HEIGHT_MM / STANDARD_GAIN / (lead.height || 1))) * STANDARD_GAIN * MM;
+  const fitting = range?.height ? (FITTED_SHARE * rowHeight) / range.height : Infinity;
+  return (Math.min(standard, fitting) * gain) / STANDARD_GAIN;
 }
 
-/** Leads run down the first column and then down the next. Every column shows the same stretch of time. */
-export function layOut(record, view, width, height) {
+/**
+ * Leads run down the first column and then down the next. Every column shows the same stretch of time.
+ * With `ranges`, each lead shrinks until its highest and lowest values fit its rows.
+ */
+export function layOut(record, view, width, height, ranges) {
   const top = RULER + LANE * record.tracks.length;
   const perColumn = Math.ceil(view.leads.length / view.columns);
   const columns = Array.from({ length: view.columns }, (_, column) =>
@@ -50,13 +56,14 @@ export function layOut(record, view, width, height) {
     right: (column + 1) * across,
     top: top + place * rowHeight,
     bottom: top + (place + 1) * rowHeight,
-    baseline: top + grain * Math.round(((place + BASELINE_SHARE) * rowHeight) / grain),
-    scale: pixelsPerUnit(record.leads[row.index], view.gain),
+    baseline: top + (ranges ? (place + 0.5) * rowHeight : grain * Math.round(((place + BASELINE_SHARE) * rowHeight) / grain)),
+    scale: pixelsPerUnit(record.leads[row.index], view.gain, ranges?.get(row.index), rowHeight),
   })));
   const lefts = columns.map((_, column) => column * across + GUTTER);
   const perSecond = view.speed * MM;
   return {
     cells, lefts, top, width, height, rowHeight, perSecond,
+    isRuled: view.isRuled,
     traceWidth: across - GUTTER,
     fullHeight: top + most * rowHeight,
     start: view.start,

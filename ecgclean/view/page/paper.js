@@ -4,13 +4,12 @@ import { colour, font, snap } from "./dom.js";
 import { GUTTER, LANE, LARGE_SQUARE, MM, RULER } from "./layout.js";
 import { brief, clamp, roundDown, timeTicks } from "./numbers.js";
 
-const SLOWEST_GRID = 5; // mm/s; on slower paper a square stands for no familiar time
 const TICK_SPACING = 84;
 const OVERLAP = 0.6; // of a row; a tall wave may reach this far into its neighbours, as on paper
 const DOTS_FROM = 7; // pixels between samples
 const FAR = 1e4; // pixels; a canvas drops a line that ends much further off
 
-/** `traces` may still be those of the screen before. `levels` is the value on each trace's baseline. */
+/** `traces` may still be those of the screen before. */
 export function drawPaper(context, record, layout, traces, levels, scroll) {
   const ticks = timeTicks(layout.start, Math.min(layout.stop, record.stop_s), TICK_SPACING / layout.perSecond);
   context.save();
@@ -18,15 +17,15 @@ export function drawPaper(context, record, layout, traces, levels, scroll) {
   drawGrid(context, record, layout, ticks, scroll);
   const cells = layout.cells.filter((cell) =>
     cell.bottom + layout.rowHeight > scroll && cell.top - layout.rowHeight < scroll + layout.height);
-  for (const cell of cells) drawUnusable(context, layout, cell);
   for (const signal of ["before", "removed", "after"]) {
     for (const cell of cells.filter((each) => each.signals.includes(signal))) {
       const found = traces?.leads.find((each) => each.lead === cell.index);
-      if (found) drawTrace(context, layout, cell, signal, found, levels.get(`${cell.index} ${signal}`));
+      if (found) drawTrace(context, layout, cell, signal, found, levels.of(cell.index, signal));
     }
   }
   for (const cell of cells) {
-    drawCalibration(context, layout, cell);
+    drawUnusable(context, layout, cell);
+    drawCalibration(context, cell);
     drawName(context, record, layout, cell);
   }
   context.restore();
@@ -46,24 +45,23 @@ export function label(context, text, x, y, ink, weight = 400, size = 11) {
 }
 
 function drawGrid(context, record, layout, ticks, scroll) {
-  const { width, height, perSecond } = layout;
+  const { width, height, perSecond, isRuled } = layout;
   const thin = Math.max(1, Math.floor(devicePixelRatio)) / devicePixelRatio;
   context.fillStyle = colour("paper");
   context.fillRect(0, scroll, width, height);
-  const isRuled = perSecond >= SLOWEST_GRID * MM;
-  const spacings = isRuled ? [[MM, "fine-line"], [LARGE_SQUARE, "bold-line"]] : [[LARGE_SQUARE, "fine-line"]];
+  const spacings = isRuled ? [[MM, "fine-line"], [LARGE_SQUARE, "bold-line"]] : [];
   for (const [spacing, name] of spacings) {
     context.fillStyle = colour(name);
     for (let y = layout.top + spacing * Math.floor(scroll / spacing); y < scroll + height; y += spacing) {
       context.fillRect(0, snap(y), width, thin);
     }
-    if (!isRuled) continue;
     for (let x = -((layout.start * perSecond) % spacing); x < width; x += spacing) {
       context.fillRect(snap(x), scroll, thin, height);
     }
   }
   for (const left of layout.lefts) {
     context.fillStyle = colour("bold-line");
+    for (const { top } of isRuled ? [] : layout.cells) context.fillRect(left, top, layout.traceWidth, thin);
     for (const { time } of isRuled ? [] : ticks) context.fillRect(snap(layout.xOf(left, time)), scroll, thin, height);
     const end = layout.xOf(left, record.stop_s);
     context.fillStyle = "#ffffffb8";
@@ -80,7 +78,7 @@ function drawUnusable(context, layout, cell) {
     const left = Math.max(shadedTo, Math.floor(layout.xOf(cell.left, start)));
     const right = Math.min(cell.right, Math.ceil(layout.xOf(cell.left, stop)));
     if (right <= left) continue;
-    context.fillStyle = "#5d687826";
+    context.fillStyle = "#7a0c141c";
     context.fillRect(left, cell.top + 1, right - left, layout.rowHeight - 2);
     context.fillStyle = colour("unusable");
     context.fillRect(left, cell.bottom - 3, right - left, 2);
@@ -98,15 +96,35 @@ function drawTrace(context, layout, cell, signal, found, baseLevel) {
   const first = layout.xOf(cell.left, found.start_s);
   const step = found.step_s * layout.perSecond;
   const isUnder = signal === "before" && cell.signals.length > 1;
-  const reach = isUnder || found.is_envelope ? 0 : OVERLAP * layout.rowHeight;
+  const reach = layout.isRuled && !isUnder ? OVERLAP * layout.rowHeight : 0;
+  const [top, bottom] = [Math.max(layout.top, cell.top - reach), Math.min(Math.max(layout.height, layout.fullHeight), cell.bottom + reach)];
+  const isBand = !layout.isRuled && found.is_envelope;
   context.save();
   context.beginPath();
-  context.rect(cell.left, cell.top - reach, cell.right - cell.left, layout.rowHeight + 2 * reach);
+  context.rect(cell.left, top, cell.right - cell.left, bottom - top);
   context.clip();
-  context.fillStyle = context.strokeStyle = colour(signal === "before" && !isUnder ? "before-alone" : signal);
+  context.fillStyle = context.strokeStyle = colour(isBand ? `${signal}-band` : isUnder ? "before-under" : signal);
   context.lineWidth = signal === "after" ? 1.3 : 1;
   (found.is_envelope ? drawEnvelope : drawLine)(context, values, first, step, yOf);
+  if (!isUnder) markOffScale(context, values, first, found.is_envelope ? step / 2 : step, yOf, top, bottom);
   context.restore();
+}
+
+/** An arrowhead where a trace runs out of room, so that a cut peak is not taken for a whole one. */
+function markOffScale(context, values, first, step, yOf, top, bottom) {
+  context.beginPath();
+  for (const [edge, inwards] of [[top, 1], [bottom, -1]]) {
+    let marked = -Infinity;
+    for (let index = 0; index < values.length; index++) {
+      const x = first + index * step;
+      if (!((edge - yOf(values[index])) * inwards > 1) || x - marked < 2 * LARGE_SQUARE) continue;
+      context.moveTo(x, edge);
+      context.lineTo(x - 4, edge + 7 * inwards);
+      context.lineTo(x + 4, edge + 7 * inwards);
+      marked = x;
+    }
+  }
+  context.fill();
 }
 
 function drawLine(context, values, first, step, yOf) {
@@ -137,7 +155,7 @@ function drawEnvelope(context, values, first, step, yOf) {
 }
 
 /** The pulse is 1 mV where that fits. Any other is labelled. */
-function drawCalibration(context, layout, cell) {
+function drawCalibration(context, cell) {
   const { to_mv: toMv, units } = cell.lead;
   const scale = cell.scale / (toMv ?? 1);
   const fitting = roundDown(Math.max(10 * MM, Math.min(20 * MM, cell.baseline - cell.top)) / scale);
@@ -164,7 +182,7 @@ function drawName(context, record, layout, cell) {
   const [signal] = cell.signals;
   if (record.report && cell.signals.length === 1) {
     const text = cell.lead.usable_pct === null ? "not cleaned" : signal;
-    label(context, text, end + 6, y, colour(signal === "before" ? "before-alone" : signal), 400, 12);
+    label(context, text, end + 6, y, colour(signal), 400, 12);
   }
 }
 

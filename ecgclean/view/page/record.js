@@ -6,6 +6,7 @@ import { byId, freshContext, showFailure } from "./dom.js";
 import { showHeading } from "./heading.js";
 import { largestChanges, unusableStretches } from "./landmarks.js";
 import { STANDARD_GAIN, STANDARD_SPEED, layOut } from "./layout.js";
+import { Levels, rangesOf } from "./levels.js";
 import { brief, clamp, clock, duration } from "./numbers.js";
 import { drawPaper } from "./paper.js";
 import { Strip } from "./strip.js";
@@ -15,7 +16,7 @@ import { GAINS, View } from "./view.js";
 const POLL_MS = 200;
 const MOST_COLUMNS = 8192;
 const LEAD_IN = 0.15; // of the screen, before a place that was jumped to
-const STEADY_WITHIN = 0.2; // of a row; a smaller drift of the level does not move the trace
+const PATIENCE_MS = 100; // for the traces of a jump, before the paper is shown without them
 
 export class RecordPage {
   paper = byId("paper");
@@ -25,6 +26,7 @@ export class RecordPage {
   record = null;
   view = null;
   layout = null;
+  levels = null;
 
   #name = null;
   #opening = 0;
@@ -32,8 +34,8 @@ export class RecordPage {
   #answered = null; // the question that `#traces` answers in full
   #isAsking = false;
   #frame = null;
+  #waiting = null;
   #changes = null;
-  #levels = new Map();
   #visit = null; // the last jump: its kind, its number, and the start that it led to
   #beforeWhole = null;
 
@@ -41,7 +43,7 @@ export class RecordPage {
     const opening = ++this.#opening;
     this.record = this.layout = this.#traces = this.#answered = this.#changes = this.#visit = this.#beforeWhole = null;
     this.#name = name;
-    this.#levels.clear();
+    this.levels = new Levels();
     this.calipers.clear();
     this.paper.dataset.state = "loading";
     this.say("");
@@ -99,17 +101,22 @@ export class RecordPage {
     if (!this.record) return;
     this.paper.dataset.state = "loading";
     updateToolbar(this.record, this.view, this.isMeasuring);
-    this.layout = layOut(this.record, this.view, this.paper.clientWidth, this.paper.clientHeight);
+    const earlier = this.layout;
+    this.#arrange();
     byId("overflow").style.height = `${Math.max(0, this.layout.fullHeight - this.layout.height)}px`;
     this.paper.classList.toggle("measuring", this.isMeasuring);
     this.strip.mark(this.layout.start, this.layout.stop);
     this.#fetchTraces();
-    this.#paintSoon();
+    // A small move is drawn at once from the traces at hand. After a jump they would only flash.
+    const isNear = earlier?.perSecond === this.layout.perSecond && Math.abs(earlier.start - this.layout.start) < this.view.length / 2;
+    if (isNear) this.#paintSoon();
+    else this.#waiting ??= setTimeout(() => this.#paintSoon(), this.#isAnswered ? 0 : PATIENCE_MS);
   }
 
-  /** The value that lies on the baseline of a cell's top trace. */
-  levelOf(cell) {
-    return this.#levels.get(`${cell.index} ${cell.signals.at(-1)}`);
+  #arrange() {
+    const ranges = this.view.isRuled ? null : rangesOf(this.#traces, this.view);
+    this.layout = layOut(this.record, this.view, this.paper.clientWidth, this.paper.clientHeight, ranges);
+    this.levels.settle(this.#traces, this.layout, ranges);
   }
 
   get #question() {
@@ -134,29 +141,21 @@ export class RecordPage {
       if (traces instanceof Error) break;
       this.#traces = traces;
       this.#answered = traces.progress < 1 ? null : JSON.stringify(question);
-      this.#settleLevels();
+      this.#arrange();
       this.#paintSoon();
       if (traces.progress < 1) await pause(POLL_MS);
     }
     this.#isAsking = false;
   }
 
-  /** Keeps each trace in its row, without making it bob at every step. */
-  #settleLevels() {
-    for (const { lead: index, traces } of this.#traces.leads) {
-      const cell = this.layout.cells.find((each) => each.index === index);
-      const drift = (signal) => Math.abs(traces[signal].level - this.#levels.get(`${index} ${signal}`)) * cell.scale;
-      if (!cell || Object.keys(traces).every((signal) => drift(signal) < STEADY_WITHIN * this.layout.rowHeight)) continue;
-      for (const [signal, { level }] of Object.entries(traces)) this.#levels.set(`${index} ${signal}`, level);
-    }
-  }
-
   #paintSoon() {
+    clearTimeout(this.#waiting);
+    this.#waiting = null;
     this.#frame ??= requestAnimationFrame(() => {
       this.#frame = null;
       if (!this.layout) return;
       const [context, scroll] = [freshContext(this.paper), byId("scroller").scrollTop];
-      drawPaper(context, this.record, this.layout, this.#traces, this.#levels, scroll);
+      drawPaper(context, this.record, this.layout, this.#traces, this.levels, scroll);
       this.calipers.draw(context, this.layout, scroll);
       if (this.#isAnswered) this.paper.dataset.state = "drawn";
     });
@@ -179,7 +178,7 @@ export class RecordPage {
 
   /** Brings a stretch into view, at a speed that shows beats. */
   #jump(kind, number, { start, stop }) {
-    if (this.view.speed < STANDARD_SPEED / 5) this.view.set({ speed: STANDARD_SPEED });
+    if (!this.view.isRuled) this.view.set({ speed: STANDARD_SPEED });
     const spare = Math.max(LEAD_IN * this.view.length, (this.view.length - (stop - start)) / 2);
     const onLine = Math.floor((start - spare) * 5) / 5;
     this.change({ start: this.view.length > 2 ? onLine : start - spare });

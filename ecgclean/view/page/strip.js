@@ -8,8 +8,8 @@ const LEFT = 78;
 const RIGHT = 104;
 const QUALITY = { top: 4, height: 24, name: "Quality" };
 const REMOVED = { top: 30, height: 22, name: "Removed" };
-const UNUSABLE = { top: 54, height: 8, name: "Unusable" };
-const AXIS = 66;
+const UNUSABLE = { top: 54, height: 12, name: "Unusable" };
+const AXIS = 70;
 const TICK_SPACING = 90;
 const FEWEST_PIXELS_A_LEAD = 2;
 // From 0 to 24 dB, as in the plots.
@@ -137,7 +137,7 @@ export class Strip {
     const inMv = largest && compared.every((index) => this.#record.leads[index].to_mv);
     const remark = compared.length ? "" : "Not known without the input.";
     this.#drawBand(context, REMOVED, remark, inMv ? `up to ${brief(largest, 2)} mV` : "");
-    context.fillStyle = "#dd9a66";
+    context.fillStyle = colour("removed-band");
     columns.forEach((rms, x) => {
       const height = REMOVED.height * Math.sqrt(rms / largest);
       if (height > 0) context.fillRect(LEFT + x, REMOVED.top + REMOVED.height - height, 1.5, height);
@@ -145,12 +145,14 @@ export class Strip {
   }
 
   #drawUnusable(context, leads) {
-    const stretches = leads.flatMap((lead) => lead.unusable);
-    this.#drawBand(context, UNUSABLE, "", stretches.length ? "in any lead" : "none");
+    this.#drawBand(context, UNUSABLE, "", leads.some((lead) => lead.unusable.length) ? "lead by lead" : "none");
     context.fillStyle = colour("unusable");
-    for (const [start, stop] of stretches) {
-      const left = Math.floor(this.#xOf(start));
-      context.fillRect(left, UNUSABLE.top, Math.max(1, Math.ceil(this.#xOf(stop)) - left), UNUSABLE.height);
-    }
+    const height = UNUSABLE.height / leads.length;
+    leads.forEach((lead, line) => {
+      for (const [start, stop] of lead.unusable) {
+        const [left, top] = [Math.floor(this.#xOf(start)), UNUSABLE.top + Math.floor(line * height)];
+        context.fillRect(left, top, Math.max(1, Math.ceil(this.#xOf(stop)) - left), Math.max(2, Math.floor(height)));
+      }
+    });
   }
 }

@@ -2,6 +2,7 @@
 
 import { byId, element } from "./dom.js";
 import { toneOf } from "./heading.js";
+import { SLOWEST_RULED, STANDARD_GAIN } from "./layout.js";
 import { brief, exactClock, share } from "./numbers.js";
 import { COLUMNS, GAINS, SHOWS } from "./view.js";
 
@@ -14,7 +15,7 @@ function offer(id, values, current, nameOf) {
 }
 
 function speedName(view, speed) {
-  if (speed >= 5) return `${brief(speed)} mm/s`;
+  if (speed >= SLOWEST_RULED) return `${brief(speed)} mm/s`;
   const seconds = (view.length * view.speed) / speed;
   const [size, unit] = seconds >= 3590 ? [3600, "h"] : seconds >= 100 ? [60, "min"] : [1, "s"];
   return `${brief(seconds / size)} ${unit} a screen`;
@@ -47,8 +48,8 @@ export function updateToolbar(record, view, isMeasuring) {
 
   const others = view.speeds.filter((speed) => Math.abs(speed / view.speed - 1) > 1e-3);
   offer("speed", [...others, view.speed].sort((one, other) => other - one), view.speed, (speed) => speedName(view, speed));
-  const inVolts = leads.some((lead) => lead.to_mv);
-  offer("gain", GAINS.toReversed(), view.gain, (gain) => (inVolts ? `${gain} mm/mV` : `gain × ${gain / 10}`));
+  const isCalibrated = view.isRuled && leads.some((lead) => lead.to_mv);
+  offer("gain", [...GAINS].reverse(), view.gain, (gain) => (isCalibrated ? `${gain} mm/mV` : `fitted × ${gain / STANDARD_GAIN}`));
   const layouts = COLUMNS.filter((columns) => columns <= leads.length);
   offer("columns", layouts, view.columns, (columns) => `${Math.ceil(leads.length / columns)} × ${columns}`);
   byId("columns").hidden = leads.length < 4 && view.columns === 1;

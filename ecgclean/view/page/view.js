@@ -1,14 +1,14 @@
 // What is on screen of one record: the moment, the scales and the leads. It is kept in the address.
 
 import * as address from "./address.js";
-import { GUTTER, MM, STANDARD_GAIN, STANDARD_SPEED, columnWidth } from "./layout.js";
+import { GUTTER, MM, SLOWEST_RULED, STANDARD_GAIN, STANDARD_SPEED, columnWidth } from "./layout.js";
 import { clamp, parseClock } from "./numbers.js";
 
 export const GAINS = [0.5, 1, 2.5, 5, 10, 20, 40, 80, 160, 400]; // mm/mV
 export const COLUMNS = [1, 2, 4];
 export const SHOWS = ["overlay", "stacked", "before", "after"];
 
-const RULED_SPEEDS = [1600, 800, 400, 200, 100, 50, 25, 12.5, 10, 5]; // mm/s
+const RULED_SPEEDS = [1600, 800, 400, 200, 100, 50, 25, 12.5, 10, SLOWEST_RULED]; // mm/s
 const SCREENS_S = [120, 300, 600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600, 86400, 3 * 86400, 7 * 86400];
 const TWO_COLUMNS_FROM = { leads: 8, width: 1000 };
 
@@ -39,7 +39,7 @@ export class View {
   }
 
   get removed() {
-    return (chosen("removed", [0, 1]) ?? Number(this.leads.length <= 2)) === 1;
+    return (chosen("removed", [0, 1]) ?? Number(this.leads.length === 1)) === 1;
   }
 
   get columns() {
@@ -60,13 +60,17 @@ export class View {
     return this.speedFor(this.#record.stop_s - this.#record.start_s);
   }
 
+  get isRuled() {
+    return this.speed >= SLOWEST_RULED;
+  }
+
   get isWhole() {
     return Math.abs(this.speed / this.wholeSpeed - 1) < 1e-3;
   }
 
   /** The steps of the zoom, fastest first: paper speeds, then round times a screen, then the whole record. */
   get speeds() {
-    const screens = SCREENS_S.map((seconds) => this.speedFor(seconds)).filter((speed) => speed < RULED_SPEEDS.at(-1));
+    const screens = SCREENS_S.map((seconds) => this.speedFor(seconds)).filter((speed) => speed < SLOWEST_RULED);
     const slowest = Math.min(this.wholeSpeed, STANDARD_SPEED);
     return [...[...RULED_SPEEDS, ...screens].filter((speed) => speed > slowest * 1.001), slowest];
   }
