@@ -20,13 +20,13 @@ from ecgclean.report import ranking_table
 from ecgclean.report.document import to_json
 from ecgclean.report.ranking import Ranking
 from ecgclean.report.terminal import Terminal
-from ecgclean.run.batch.job import describe_source
+from ecgclean.run.batch.provenance import describe_source
 from ecgclean.run.inputs import Input, gather_inputs, names_a_collection
 from ecgclean.run.references import References, read_companion
 from ecgclean.simulate.noise_spec import NoiseSpec
 
 _FILE_OPTIONS = ("output", "save_config", "plot", "html")
-_MOST_REASONS_SHOWN = 3
+_MOST_REASONS_SHOWN = 3  # failed candidates of a sweep mostly share one cause
 
 
 def rank_inputs(
@@ -85,7 +85,7 @@ def rank_inputs(
 
 
 def _open(given: Input, options: Mapping[str, Any]) -> Opened:
-    record = io.read(given.spec, fs=options["fs"], start=options["start"], stop=options["stop"])
+    record = io.read(given.spec, **{name: options[name] for name in ("fs", "start", "stop", "variable")})
     truth = options["truth"]
     if truth and names_a_collection(truth):
         truth = os.path.join(truth, os.path.relpath(given.spec, given.root or "."))

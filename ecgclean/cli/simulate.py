@@ -68,7 +68,7 @@ def command(spec: str | None, **options: Any) -> None:
     from ecgclean import io
     from ecgclean.cli.display import print_json
     from ecgclean.report.terminal import Terminal
-    from ecgclean.run.batch.job import describe_source
+    from ecgclean.run.batch.provenance import describe_source
     from ecgclean.run.simulation import check_targets, simulate, targets_of, write_simulation
 
     terminal = Terminal(options["quiet"])
@@ -98,7 +98,10 @@ def _check_call(spec: str | None, options: Mapping[str, Any]) -> None:
         raise UsageError("simulate writes several files, so it cannot write to standard output. Give -o a file name.")
     misplaced: tuple[str, ...]
     if spec is None:
-        misplaced, reason = ("channels", "start", "stop"), "needs an INPUT. Name one, or use --leads and --duration"
+        misplaced, reason = (
+            ("variable", "channels", "start", "stop"),
+            "needs an INPUT. Name one, or use --leads and --duration",
+        )
     else:
         misplaced = ("duration", *(param.name for param in _HEART))
         reason = "shapes a simulated ECG, but an INPUT was given. Leave out one of them"
@@ -132,15 +135,16 @@ def _read(spec: str, options: Mapping[str, Any]) -> Record:
     inputs = gather_inputs([spec])
     if len(inputs) > 1:
         raise UsageError(f"simulate takes one record, but {spec} holds {len(inputs)}. Name one of them.")
-    return io.read(inputs[0].spec, fs=options["fs"], start=options["start"], stop=options["stop"])
+    return io.read(inputs[0].spec, **{name: options[name] for name in ("fs", "start", "stop", "variable")})
 
 
 def _target(truth: Record, options: Mapping[str, Any]) -> Target:
     from pathlib import Path
 
+    from ecgclean import io
     from ecgclean.io.outputs import derived_target, named_target
 
-    output, input_format = options["output"], truth.format or "wfdb"
+    output, input_format = options["output"], io.result_format(truth)
     if output.endswith(("/", os.sep)) or os.path.isdir(output):
         return derived_target(Path(output, truth.name), input_format, "", options["format"])
     return named_target(Path(output), input_format, options["format"])

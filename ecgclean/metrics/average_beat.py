@@ -29,6 +29,7 @@ _FULL_WEIGHT_BELOW = 0.25
 _WIDEST_MARGIN_PCT = 50.0
 # In a window of at least so many seconds, the mains may also change its amplitude and phase linearly; quadratically.
 _MAINS_ORDER_FROM_S = (0.2, 0.4)
+_ROUNDING = 1e-11  # a size this far below the lead's offset is the arithmetic's
 _MAINS_ROUNDING_HZ = 0.05  # lets the leads of a record share one basis
 
 
@@ -48,6 +49,7 @@ def beat_change(
     rounded_hz = tuple(round(hz / _MAINS_ROUNDING_HZ) * _MAINS_ROUNDING_HZ for hz in line_hz)
     nuisance = _nuisance_basis(window.width, window.fs / window.step, rounded_hz)
     removed, after = window.cut(noisy, beats.peaks), window.cut(cleaned, beats.peaks)
+    level = abs(removed[0, 0]) if math.isfinite(removed[0, 0]) else 0.0
     weights, scratch = np.empty(len(after)), np.empty((5, window.width))
     if _subtract_and_weigh(removed, after, nuisance, weights, scratch) < FEWEST_BEATS:
         return None
@@ -55,7 +57,7 @@ def beat_change(
     size, size_after, size_error, margin, shape = _compare(
         removed, after, weights, nuisance, qrs.start, qrs.stop, scratch
     )
-    if not size > _QRS_Z * size_error:  # The "beat" is only what averaging left of the noise.
+    if not size > max(_QRS_Z * size_error, _ROUNDING * level):  # The "beat" is only noise, or the lead is flat.
         return None
     if not shape and 100 * margin > _WIDEST_MARGIN_PCT * size:
         return None

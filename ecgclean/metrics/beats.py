@@ -141,6 +141,7 @@ def dominant_beats(leads: Sequence[FloatArray], peaks: Indices, excerpts: Excerp
     sums = np.cumsum(around - around[:, :1], axis=1)
     slopes = sums[:, 2 * lag :] - 2 * sums[:, lag:-lag] + sums[:, : -2 * lag]
     slopes[~np.isfinite(sums[:, -1])] = 0.0
+    slopes -= slopes.sum(axis=1, keepdims=True) / slopes.shape[1]  # A steady drift would make all peaks alike.
 
     shifts, matching = np.full(len(peaks), shift), np.ones(len(peaks), bool)
     shapes = _unit_rows(slopes[:, shift:-shift])
@@ -166,6 +167,7 @@ def _clearest(leads: Sequence[FloatArray], peaks: Indices, lag: int, half: int) 
     places = some[:, None] + np.arange(-half, half, max(1, lag // 2))
     values = np.array([lead[places] for lead in leads])
     slopes = values[..., 2:] - values[..., :-2]
+    slopes -= slopes.sum(axis=2, keepdims=True) / slopes.shape[2]
     total = _unit_rows(np.where(np.isfinite(slopes), slopes, 0.0)).sum(axis=1)
     return leads[int(np.einsum("ij,ij->i", total, total).argmax())]
 

@@ -11,13 +11,14 @@ from ecgclean.run.config import Config, dump_config, resolve_steps
 
 # Stands for the references that come with added noise.
 ADDED_REFERENCE = "added"
-# Stands for a reference that was handed over as an array or a record.
 
-_MAINS_ONLY = ("grad-lms",)
+_MAINS_ONLY = ("grad-lms",)  # its step rule is made for a cosine reference
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """One row of a ranking. `varied` holds the values that a sweep gave it."""
+
     label: str
     steps: tuple[Step, ...]
     varied: dict[str, Any] = field(default_factory=dict)

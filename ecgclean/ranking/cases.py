@@ -75,7 +75,7 @@ def noise_name(noises: Sequence[NoiseSpec]) -> str | None:
     return "+".join(map(str, noises)) or None
 
 
-class Subject:
+class ChosenLeads:
     """The leads of one input that take part."""
 
     def __init__(
@@ -113,8 +113,8 @@ class Subject:
         for group in group_by_rate(self.record, self.chosen):
             channels = [self.record.channels[index] for index in group]
             fs = channels[0].fs
-            leads = [_at_hand(channel.samples) for channel in channels]
-            truths = [_at_hand(self._truths[index]) for index in group if self._truths]
+            leads = [_decoded(channel.samples) for channel in channels]
+            truths = [_decoded(self._truths[index]) for index in group if self._truths]
             added: list[list[Samples]] = []
             if noises:
                 noisy = add_noise(leads, fs, noises, seed, first_lead)
@@ -125,7 +125,7 @@ class Subject:
             lines = find_lines(leads, fs)
             judges = _judges(truths, leads, fs, bool(noises))
             recorded = {
-                names: [_at_hand(each) for each in self.opened.references.aligned(step, channels[0])]
+                names: [_decoded(each) for each in self.opened.references.aligned(step, channels[0])]
                 for names, step in self._steps.items()
             }
             yield Case(self.record, channels, leads, truths, lines, judges, recorded, noises, added)
@@ -140,7 +140,7 @@ def _judges(truths: list[Samples], leads: list[Samples], fs: float, noise_added:
     return [InputAsTruth(truth, lead, fs, line) for truth, lead, line in zip(truths, leads, own_lines, strict=True)]
 
 
-def _at_hand(samples: Samples) -> Samples:
+def _decoded(samples: Samples) -> Samples:
     """Decoded once, and safe to read from several threads."""
     spool = Spool()
     for start, stop in spans(len(samples)):

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 USUAL_ALGOS = ("auto", "mains", "notch", "lms", "nlms", "vss-lms", "grad-lms", "rls", "ekrls", "none")
 
 # Options of a config that would change what its stages are tried on.
-_INPUT_OPTIONS = ("fs", "channels", "start", "stop", "truth")
+_INPUT_OPTIONS = ("fs", "variable", "channels", "start", "stop", "truth")
 
 
 class Comparison:
@@ -53,9 +53,8 @@ class Comparison:
             try:
                 self._candidates.append(Candidate(label, steps_for(config, None, own, noise_added)))
             except UsageError as error:
-                if (
-                    names or configs or "reference" not in own or label != "grad-lms"
-                ):  # It alone refuses some references.
+                # Of the usual algorithms, grad-lms alone refuses some references, and the user did not ask for it.
+                if names or configs or "reference" not in own or label != "grad-lms":
                     raise
                 self._warnings.append(f"{label} was left out: {error}")
 

@@ -13,7 +13,7 @@ from ecgclean.core.errors import InputError, OutputError, UsageError, describe_f
 from ecgclean.io.outputs import MARKER
 from ecgclean.metrics.criteria import choose_criterion
 from ecgclean.ranking.candidates import ADDED_REFERENCE, Candidate
-from ecgclean.ranking.cases import Case, Opened, Source, Subject, noise_name, uses_added
+from ecgclean.ranking.cases import Case, ChosenLeads, Opened, Source, noise_name, uses_added
 from ecgclean.ranking.examples import example_of
 from ecgclean.ranking.standings import Standings
 from ecgclean.ranking.trial import Trial, try_candidate
@@ -25,8 +25,8 @@ from ecgclean.simulate.noise_spec import NoiseSpec
 # Settings times noises times samples: some hours of one core for the quickest filters.
 MOST_WORK = 2 * 10**11
 
-_MOST_SAMPLES_KEPT_OPEN = 1 << 24
-_MOST_WARNINGS = 50
+_MOST_SAMPLES_KEPT_OPEN = 1 << 24  # 128 MiB; beyond it, inputs are read again for each pass over them
+_MOST_WARNINGS = 50  # in the report over all inputs
 
 
 class NothingToRank(InputError):
@@ -56,6 +56,8 @@ class Rules:
 
 @dataclass(frozen=True)
 class Observers:
+    """What the caller is told while the work goes on."""
+
     progress: Callable[[float], None] = _ignore  # takes the fraction done
     files: Callable[[Sequence[Path]], None] = _ignore  # takes those of an input, before the work on it
     finished: Callable[[dict[str, Any]], None] | None = None  # takes one input's own report
@@ -64,6 +66,8 @@ class Observers:
 
 @dataclass
 class Contest:
+    """The inputs and rules of one `sweep` or `compare`, which is its `command`."""
+
     command: str
     sources: Sequence[Source]
     rules: Rules
@@ -82,9 +86,9 @@ class Contest:
 
     def each_case(self, candidates: Sequence[Candidate], work: Callable[[Case], None]) -> None:
         """For a look at the inputs before the ranking."""
-        for number, subject in self._subjects(candidates):
+        for number, leads in self._each_input(candidates):
             try:
-                for case in self._cases(subject):
+                for case in self._cases(leads):
                     work(case)
             except Exception as error:
                 self._fail(number, error)
@@ -95,27 +99,27 @@ class Contest:
         self._note_stand_ins(candidates)
         overall = Standings(candidates, self._criterion)
         inputs, units, first = [], set(), None
-        for number, subject in self._subjects(candidates):
+        for number, leads in self._each_input(candidates):
             try:
-                outcomes = [(noise_name(case.noises), self._try_all(candidates, case)) for case in self._cases(subject)]
+                outcomes = [(noise_name(case.noises), self._try_all(candidates, case)) for case in self._cases(leads)]
             except Exception as error:
                 self._fail(number, error)
                 continue
-            first = first or subject
+            first = first or leads
             name = self.sources[number].name if len(self.sources) > 1 else None
-            channels = [subject.record.channels[index] for index in subject.chosen]
+            channels = [leads.record.channels[index] for index in leads.chosen]
             units |= {channel.units for channel in channels}
-            entry = report_head(subject.record)["input"] | subject.opened.facts
+            entry = report_head(leads.record)["input"] | leads.opened.facts
             inputs.append(entry | {"channels": [channel.name for channel in channels]})
             for noise, trials in outcomes:
                 overall.add(noise, trials, name)
-            self.warnings += [f"{name}: {warning}" if name else warning for warning in subject.warnings]
+            self.warnings += [f"{name}: {warning}" if name else warning for warning in leads.warnings]
             if name and self.observers.finished:
                 alone = Standings(candidates, self._criterion)
                 for noise, trials in outcomes:
                     alone.add(noise, trials)
                 own_units = {channel.units for channel in channels}
-                self.observers.finished(self._report(alone, inputs[-1:], own_units, grid, subject.warnings))
+                self.observers.finished(self._report(alone, inputs[-1:], own_units, grid, leads.warnings))
         if first is None:
             raise NothingToRank("No input could be used.")
 
@@ -131,25 +135,25 @@ class Contest:
         ]
         return Ranking(report, config + winner.as_config() if winner else None, examples)
 
-    def _subjects(self, candidates: Sequence[Candidate]) -> Iterator[tuple[int, Subject]]:
+    def _each_input(self, candidates: Sequence[Candidate]) -> Iterator[tuple[int, ChosenLeads]]:
         for number, source in enumerate(self.sources):
             if number in self._failed:
                 continue
             try:
                 opened = self._kept.get(number) or source.open()
-                subject = Subject(opened, self.rules.channels, candidates, self.rules.noises[0])
+                leads = ChosenLeads(opened, self.rules.channels, candidates, self.rules.noises[0])
             except Exception as error:
                 self._fail(number, error)
                 continue
-            self.observers.files(subject.files)
-            if not number or subject.samples * len(self.sources) <= _MOST_SAMPLES_KEPT_OPEN:
+            self.observers.files(leads.files)
+            if not number or leads.samples * len(self.sources) <= _MOST_SAMPLES_KEPT_OPEN:
                 self._kept[number] = opened
-            yield number, subject
+            yield number, leads
 
-    def _cases(self, subject: Subject) -> Iterator[Case]:
+    def _cases(self, leads: ChosenLeads) -> Iterator[Case]:
         for noises in self.rules.noises:
-            for case in subject.cases(noises, self.rules.seed):
-                self.observers.files(subject.files)
+            for case in leads.cases(noises, self.rules.seed):
+                self.observers.files(leads.files)
                 self._has_mains |= any(line.detected for line in case.lines)
                 yield case
 
@@ -162,8 +166,8 @@ class Contest:
     def check_size(self, candidates: Sequence[Candidate]) -> int:
         """The samples to filter, unless they are too many."""
         work = 0
-        for _, subject in self._subjects(candidates):
-            work += subject.samples * len(candidates) * len(self.rules.noises)
+        for _, leads in self._each_input(candidates):
+            work += leads.samples * len(candidates) * len(self.rules.noises)
             if work > MOST_WORK:
                 raise UsageError(
                     f"{len(candidates):,} settings on these inputs would filter more samples than the limit of "

@@ -13,10 +13,10 @@ from ecgclean.ranking.cases import Case, noise_name
 from ecgclean.ranking.trial import run_candidate
 from ecgclean.report.ranking import Example
 
-_MOST_SHOWN = 10
+_MOST_SHOWN = 10  # as many as a plot has distinct colours
 _EXCERPT_S = 60.0
-_CURVE_POINTS = 2000
-_SHORTEST_BIN_S = 0.1
+_CURVE_POINTS = 2000  # about a plot's width in pixels
+_SHORTEST_BIN_S = 0.1  # holds several mains cycles, so that the curve does not ripple
 
 
 def example_of(case: Case, leaders: Sequence[Candidate]) -> Example:

@@ -11,7 +11,7 @@ from typing import Any
 from ecgclean.core.errors import UsageError
 from ecgclean.core.params import Param
 
-MOST_SETTINGS = 10_000
+MOST_SETTINGS = 10_000  # minutes of work on a short record; more is likelier a slip in a range than meant
 
 _FORMS = "Write a list (2,4,8), whole numbers (2:8), START:STOP:STEP, START:STOP:lin20 or START:STOP:log20."
 

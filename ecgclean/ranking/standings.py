@@ -11,8 +11,9 @@ from ecgclean.metrics.scorer import distortion_found
 from ecgclean.ranking.candidates import Candidate
 from ecgclean.ranking.trial import Trial
 
-_MOST_WARNINGS = 5
-_DIFFERS = object()
+_MOST_WARNINGS = 5  # for each result
+_DIFFERS = object()  # marks a derived parameter on which the leads disagree
+_NOT_NUMBERS = ("removed_rms_by_band", "distortion_checked")
 
 
 class Tally:
@@ -38,7 +39,7 @@ class Tally:
             self._checked += metrics.get("distortion_checked", False)
             self._distorted += distortion_found(metrics) is not None
             for name, value in metrics.items():
-                if name not in ("removed_rms_by_band", "distortion_checked"):
+                if name not in _NOT_NUMBERS:
                     self._sums[name] = self._sums.get(name, 0.0) + (value or 0.0)
                     self._known[name] += value is not None
         for derived in trial.derived:

@@ -24,21 +24,21 @@ if TYPE_CHECKING:
 
 # A sweep's config may hold these beside `algo`, parameters and stages.
 SWEEP_OPTIONS = (
-    "fs", "channels", "start", "stop", "truth", "add_noise", "seed", "rank_by", "top", "output", "save_config",
-    "force", "plot", "html", "jobs", "json", "quiet",
+    "fs", "variable", "channels", "start", "stop", "truth", "add_noise", "seed", "rank_by", "top", "output",
+    "save_config", "force", "plot", "html", "jobs", "json", "quiet",
 )  # fmt: skip
 
-# With no --mu: four decades below the stability bound, on these digits.
+# With no --mu, the steps cover four decades below the stability bound, on the R5 series of preferred numbers.
 _STEP_DIGITS = (1.0, 1.6, 2.5, 4.0, 6.3)
 _STEPS = 20
 _PROBING_STEP = 1e-100  # learns the bound, and cannot diverge
-_MEMORIES = "0.8,0.9,0.95,0.98,0.99,0.995,0.998,0.999,0.9995,0.9999,0.99999,1"
-# What is swept when the call varies nothing.
+_FORGETTING_FACTORS = "0.8,0.9,0.95,0.98,0.99,0.995,0.998,0.999,0.9995,0.9999,0.99999,1"
+# What is swept when the call varies nothing: the parameter that sets how wide the filter's notch is.
 _USUAL_AXES = {
     "vss-lms": ("alpha", "0.8,0.9,0.95,0.98,0.99,0.995,0.999"),
     "grad-lms": ("bandwidth", "0.1,0.2,0.5,1,2,5,10"),
-    "rls": ("lambda", _MEMORIES),
-    "ekrls": ("lambda", _MEMORIES),
+    "rls": ("lambda", _FORGETTING_FACTORS),
+    "ekrls": ("lambda", _FORGETTING_FACTORS),
     "notch": ("quality", "5,10,20,30,50,100,200"),
 }
 
@@ -50,7 +50,7 @@ class _Axis:
     name: str
     values: list[Any]
     stage: int | None = None
-    flagged: bool = True
+    flagged: bool = True  # given as a flag, not in the config
 
     @property
     def key(self) -> str:
@@ -105,9 +105,8 @@ class Sweep:
             flags, shared = dict[str, Any](), dict[str, Any]()
             stages = [(algo, dict[str, Any]()) for algo, _ in self._stages]
             for axis, value in zip(self._axes, point, strict=True):
-                (stages[axis.stage][1] if axis.stage is not None else flags if axis.flagged else shared)[axis.name] = (
-                    value
-                )
+                home = stages[axis.stage][1] if axis.stage is not None else flags if axis.flagged else shared
+                home[axis.name] = value
             varied = {
                 self._key(axis): value for axis, value in zip(self._axes, point, strict=True) if len(axis.values) > 1
             }

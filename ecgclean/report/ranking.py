@@ -33,13 +33,21 @@ class Example:
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Settings or algorithms, best first. `report` is the JSON document, and `config` the winner as TOML.
+    """Settings or algorithms, best first, as `sweep` and `compare` return them.
 
-    The report has `command`, `inputs`, `noises`, `seed`, `truth` ("added", "given" or None), `estimate`, `rank_by`,
-    `higher_is_better`, `grid` (the values of each varied parameter), `warnings` and `results`. Each result has
-    `rank` (within its noise; None unless its `status` is "ok", not "diverged" or "failed"), `label`, `algo`,
-    `params`, `varied`, `noise`, `reference` ("recorded" or "blind"), `distorted`, `error`, and `metrics`: the
-    means over all leads, with `run_time_s`; empty unless the status is "ok".
+    Attributes:
+        report: The JSON document, with `command`, `inputs`, `noises`, `seed`, `truth` ("added", "given" or None),
+            `estimate`, `rank_by`, `higher_is_better`, `grid` (the values of each varied parameter), `warnings` and
+            `results`.
+        config: The winner as TOML for `denoise`, or None if nothing ran well.
+
+    Examples:
+        >>> import ecgclean
+        >>> ranking = ecgclean.compare("sample_data/table.csv", algos="none,notch")
+        >>> ranking
+        Ranking(2 results by estimated_error_pct, best 'notch')
+        >>> 'algo = "notch"' in ranking.config
+        True
     """
 
     report: dict[str, Any] = field(repr=False)
@@ -49,12 +57,34 @@ class Ranking:
 
     @property
     def results(self) -> list[dict[str, Any]]:
-        """Best first; with several noises in `compare`, one noise after the other."""
+        """The rows, best first; with several noises in `compare`, one noise after the other.
+
+        Returns:
+            For each row its `rank` (within its noise), `status` ("ok", "diverged" or "failed"), `error`, `label`,
+            `algo`, `params`, `varied`, `noise`, `reference` ("recorded" or "blind"), `distorted`, and `metrics`: the
+            means over all leads, with `run_time_s`. Unless the status is "ok", there is no rank and no metric.
+
+        Examples:
+            >>> import ecgclean
+            >>> ranking = ecgclean.compare("sample_data/table.csv", algos="none,notch")
+            >>> [(result["rank"], result["label"]) for result in ranking.results]
+            [(1, 'notch'), (2, 'none')]
+        """
         results: list[dict[str, Any]] = self.report["results"]
         return results
 
     @property
     def best(self) -> dict[str, Any]:
+        """The best row; with several noises in `compare`, that of the first.
+
+        Returns:
+            The first of `results`.
+
+        Examples:
+            >>> import ecgclean
+            >>> ecgclean.sweep("sample_data/table.csv", algo="notch", quality=[2, 30]).best["varied"]
+            {'quality': 30.0}
+        """
         return self.results[0]
 
     def __repr__(self) -> str:

@@ -24,10 +24,10 @@ from ecgclean.version import __version__
 
 TRUTH_ENDING, REFERENCE_ENDING = "_truth", "_ref"
 
-_ANNOTATION_CODES = {"N": 1, "V": 5, "/": 12}
+_ANNOTATION_CODES = {"N": 1, "V": 5, "/": 12}  # WFDB's
 _DECIMALS = 3  # of a millivolt, as a good recorder keeps
-_LOWEST_RATE_HZ = 50
-_DURATION_RANGE_S = (1, 48 * 3600)
+_LOWEST_RATE_HZ = 50  # below it, a QRS complex can fall between the samples
+_DURATION_RANGE_S = (1, 48 * 3600)  # up to a long Holter recording
 _MOST_SAMPLES = 64_000_000  # a day of two leads at 360 Hz
 
 

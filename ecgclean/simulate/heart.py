@@ -1,4 +1,9 @@
-"""A simulated, noise-free ECG: waves of a moving dipole, seen from the standard leads."""
+"""A simulated, noise-free ECG: waves of a moving dipole, seen from the standard leads.
+
+Gaussian waves on the three axes of a dipole follow Sameni, Clifford, Jutten and Shamsollahi (2007), after McSharry and
+others (2003). Here each wave is drawn in time, not integrated over the beat's phase, and its two sides differ in width.
+The waves' sizes and the leads' directions are our own, set to look like a textbook ECG.
+"""
 
 from __future__ import annotations
 
@@ -22,12 +27,12 @@ _LEADS = {
 }  # fmt: skip
 _MOST_USED_FIRST = ("II", "V5", "V1", "I", "V2", "V4", "V3", "V6", "III", "aVF", "aVL", "aVR")
 _TO_LEAD_II = np.array(_LEADS["II"])
-_BEAT_S = (-0.4, 0.9)
-_SPIKE_S = 0.0015
+_BEAT_S = (-0.4, 0.9)  # from the R peak; holds every wave at the slowest rate
+_SPIKE_S = 0.0015  # standard deviation of a pacing spike, as a recorder's filter widens it
 
 
 class _Wave(NamedTuple):
-    """A bell with a different width on each side of its peak."""
+    """A Gaussian with a different width on each side of its peak, at a time from the R peak."""
 
     at_s: float
     rise_s: float
@@ -38,7 +43,7 @@ class _Wave(NamedTuple):
 
 _P = [_Wave(-0.18, 0.02, 0.018, (0.03, 0.1, 0.04), True), _Wave(-0.148, 0.018, 0.016, (0.07, 0.05, -0.04), True)]
 _SHAPES = {
-    NORMAL: [
+    NORMAL: [  # Q, R, S, T and U
         _Wave(-0.026, 0.007, 0.007, (-0.12, -0.08, 0.18)),
         _Wave(0.0, 0.011, 0.009, (0.85, 0.85, -0.1)),
         _Wave(0.024, 0.009, 0.011, (-0.2, -0.18, -0.7)),
@@ -73,8 +78,8 @@ def simulate_heart(seconds: float, fs: float, seed: int = 0, leads: int = 1, hea
     """The first of 1 to 11 leads is II; 12 come in the standard order. The seed also sets the waves' shapes."""
     heart = heart or Heart()
     rhythm_rng, shape_rng, beat_rng = np.random.default_rng(seed).spawn(3)
-    shapes = {kind: [_personal(wave, shape_rng) for wave in waves] for kind, waves in _SHAPES.items()}
-    p_waves = [] if heart.fibrillation else [_personal(wave, shape_rng) for wave in _P]
+    shapes = {kind: [_individual(wave, shape_rng) for wave in waves] for kind, waves in _SHAPES.items()}
+    p_waves = [] if heart.fibrillation else [_individual(wave, shape_rng) for wave in _P]
     shapes[NORMAL] += p_waves
     breath_hz = shape_rng.uniform(0.2, 0.3)
     times, kinds = beat_times(seconds, heart, breath_hz, rhythm_rng)
@@ -104,7 +109,7 @@ def simulate_heart(seconds: float, fs: float, seed: int = 0, leads: int = 1, hea
     return Heartbeats(directions @ dipole, beats[inside], [kinds[index] for index in np.flatnonzero(inside)])
 
 
-def _personal(wave: _Wave, rng: np.random.Generator) -> _Wave:
+def _individual(wave: _Wave, rng: np.random.Generator) -> _Wave:
     vector = np.array(wave.vector_mv)
     x, y, z = (vector + 0.12 * np.linalg.norm(vector) * rng.standard_normal(3)).tolist()
     at, rise, fall = (np.array(wave[:3]) * rng.uniform((0.94, 0.85, 0.85), (1.06, 1.15, 1.15))).tolist()

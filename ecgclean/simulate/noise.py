@@ -14,17 +14,17 @@ import numpy as np
 from ecgclean.core.errors import InputError
 from ecgclean.core.samples import FloatArray, Samples, Spool, spans, stack
 from ecgclean.simulate import noise_models
-from ecgclean.simulate.noise_models import Dice, Stream
+from ecgclean.simulate.noise_models import Generators, Stream
 from ecgclean.simulate.noise_spec import RECORDED, NoiseSpec, parse_noise
 
 __all__ = ["NoiseSpec", "Noisy", "add_noise", "parse_noise"]
 
-SENSOR_NOISE = 0.05  # RMS, as a share of the reference's
-PATH_TAPS = 3
+SENSOR_NOISE = 0.05  # RMS, as a share of the reference's; it caps the cancellation near 26 dB
+PATH_TAPS = 3  # of the filter from the sensor to the lead: one pair of complex zeros
 
-_PATH_ZERO_RADIUS = (0.4, 0.65)
+_PATH_ZERO_RADIUS = (0.4, 0.65)  # well inside the unit circle, so that the path has a short, stable inverse
 _INVERSE_PATH_TAPS = 40  # by then 0.65 ** taps is below any storage step
-_SENSOR_GAIN = (0.6, 1.4)
+_SENSOR_GAIN = (0.6, 1.4)  # the reference's RMS over the noise's
 _ROUNDING = 1e-12  # a spread this far below the level is the arithmetic's, not the signal's
 
 
@@ -68,7 +68,7 @@ def add_noise(
     for number, (lead, level) in enumerate(zip(truth, levels, strict=True), first_lead):
         noises = [source.noise_for(lead, level, number) for source in sources]
         leads.append(_sum(lead, noises) if noises else lead)
-        references.append([_sensed(noise) for noise in noises])
+        references.append([_reference_of(noise) for noise in noises])
         if specs and not level:
             warnings.append("A lead that is flat or empty has no SNR, and got no noise.")
     records = [source.record for source in sources if source.record]
@@ -115,13 +115,13 @@ class _Source:
             self.record = NoiseRecord(spec, fs)
 
     def noise_for(self, lead: Samples, level: float, number: int) -> _Noise:
-        dice = Dice(self._rng(0), self._rng(1, number))
+        rngs = Generators(self._rng(0), self._rng(1, number))
         if self.record:
-            raw = self.record.stretch(number, len(lead), dice.body.random())
+            raw = self.record.stretch(number, len(lead), rngs.shared.random())
         elif self._spec.kind == "line":
-            raw = _take(noise_models.mains(self._fs, dice, self._spec.mains_hz), len(lead))
+            raw = _take(noise_models.mains(self._fs, rngs, self._spec.mains_hz), len(lead))
         else:
-            raw = _take(noise_models.MODELS[self._spec.kind](self._fs, dice), len(lead))
+            raw = _take(noise_models.MODELS[self._spec.kind](self._fs, rngs), len(lead))
         mean, spread = level_of(raw, lead)
         if level and not spread:
             raise InputError(
@@ -149,7 +149,7 @@ def _sum(lead: Samples, noises: list[_Noise]) -> Samples:
     return noisy
 
 
-def _sensed(noise: _Noise) -> Samples:
+def _reference_of(noise: _Noise) -> Samples:
     """What a sensor records. Its own noise aside, a filter of `PATH_TAPS` taps turns that into the lead's noise."""
     rng = noise.sensor_rng
     radius, angle = rng.uniform(*_PATH_ZERO_RADIUS), rng.uniform(0.25, 0.75) * np.pi

@@ -1,6 +1,7 @@
 """Simulated noises, as endless streams of blocks at an arbitrary level.
 
-The spectra and the burstiness of bw, em and ma follow those of the MIT-BIH Noise Stress Test Database.
+The models are our own. The spectra, jolts and mixing weights of bw, em and ma were set so that their band powers and
+burstiness follow the MIT-BIH Noise Stress Test Database (Moody, Muldrow and Mark, 1984); docs/simulate.md compares them.
 """
 
 from __future__ import annotations
@@ -18,45 +19,48 @@ Stream = Iterator[FloatArray]
 Spectrum = dict[float, float]  # power density in dB at some frequencies in Hz; straight lines between, on log axes
 
 _BLOCK_S = 40.0  # also the length of the shaping filters, so several periods of the slowest wander
-_BLOCK_RANGE = (64, 1 << 20)
+_BLOCK_RANGE = (64, 1 << 20)  # samples
 
 _WANDER: Spectrum = {0.01: -25, 0.05: -9, 0.09: 0, 0.14: 0, 0.3: -12, 1: -29, 4: -46, 20: -59, 200: -100}
 _MOTION: Spectrum = {0.2: -20, 0.9: 0, 1.6: -1, 4: -8, 9: -13, 18: -24, 35: -37, 200: -66}
 _MUSCLE: Spectrum = {0.5: -20, 4: -10, 9: -6, 18: 0, 32: 0, 50: -7, 75: -13, 150: -24, 500: -44, 5000: -90}
+# Not noises themselves, but the spectra of the envelopes that make a noise swell and fade.
 _SLOW_CHANGE: Spectrum = {0.01: 0, 0.04: -3, 0.15: -18, 0.6: -45, 3: -120}
 _CONTRACTIONS: Spectrum = {0.02: 0, 0.1: 0, 0.3: -8, 1: -22, 3: -45, 10: -120}
 
+# An electrode's jolts: their mean rate, and the time constants of one.
 _JOLTS_PER_S = 1.2
 _JOLT_RISE_S, _JOLT_DECAY_S, _JOLT_RECOVERY_S = 0.02, 0.12, 0.5
 
+# Plausible rather than measured: enough that a fixed notch falls short. The periods share no common multiple nearby.
 _MAINS_OFF_NOMINAL = (0.001, 0.005)  # as shares of the nominal frequency
-_MAINS_DRIFT = 0.0004
+_MAINS_DRIFT = 0.0004  # the amplitude of each slow wave of the frequency, as such a share
 _MAINS_DRIFT_PERIODS_S = (23.0, 61.0, 170.0, 600.0)
 _MAINS_SWELL_PERIODS_S = (9.0, 31.0, 110.0)
-_MAINS_SWELL = 0.05
-_HARMONIC_SIZES = {1: 1.0, 2: 0.03, 3: 0.12, 5: 0.04}
+_MAINS_SWELL = 0.05  # the amplitude of each slow wave of the size, as a share of it
+_HARMONIC_SIZES = {1: 1.0, 2: 0.03, 3: 0.12, 5: 0.04}  # amplitude by order; rectifier loads make the odd ones larger
 
 
 @dataclass(frozen=True)
-class Dice:
-    """`body` gives the same numbers for every lead, for what the leads share; `lead` gives each its own."""
+class Generators:
+    """`shared` gives the same numbers for every lead, for what the leads have in common; `own` differs."""
 
-    body: np.random.Generator
-    lead: np.random.Generator
-
-
-def white(fs: float, dice: Dice) -> Stream:
-    return _gaussian(fs, dice.lead)
+    shared: np.random.Generator
+    own: np.random.Generator
 
 
-def mains(fs: float, dice: Dice, nominal_hz: float) -> Stream:
+def white(fs: float, rngs: Generators) -> Stream:
+    return _gaussian(fs, rngs.own)
+
+
+def mains(fs: float, rngs: Generators, nominal_hz: float) -> Stream:
     """One grid for all leads, off nominal and drifting. Each lead picks it up with its own phases and swell."""
-    centre_hz = nominal_hz * (1 + dice.body.choice((-1, 1)) * dice.body.uniform(*_MAINS_OFF_NOMINAL))
-    drifts = _slow_waves(_MAINS_DRIFT_PERIODS_S, dice.body)
-    swells = _slow_waves(_MAINS_SWELL_PERIODS_S, dice.lead)
+    centre_hz = nominal_hz * (1 + rngs.shared.choice((-1, 1)) * rngs.shared.uniform(*_MAINS_OFF_NOMINAL))
+    drifts = _slow_waves(_MAINS_DRIFT_PERIODS_S, rngs.shared)
+    swells = _slow_waves(_MAINS_SWELL_PERIODS_S, rngs.own)
     # A recorder's anti-aliasing filter takes the weak harmonics away, but the fundamental gets through.
     harmonics = [
-        (order, size * dice.lead.uniform(0.7, 1.3), dice.lead.uniform(0, 2 * np.pi))
+        (order, size * rngs.own.uniform(0.7, 1.3), rngs.own.uniform(0, 2 * np.pi))
         for order, size in _HARMONIC_SIZES.items()
         if order == 1 or order * centre_hz < fs / 2
     ]
@@ -69,36 +73,36 @@ def mains(fs: float, dice: Dice, nominal_hz: float) -> Stream:
         yield swell * np.sum([size * np.cos(order * angle + phase) for order, size, phase in harmonics], axis=0)
 
 
-def wander(fs: float, dice: Dice) -> Stream:
+def wander(fs: float, rngs: Generators) -> Stream:
     """Breathing and slow movement, half of it common to the leads."""
-    sign = dice.lead.choice((-1, 1))
+    sign = rngs.own.choice((-1, 1))
     parts = (
-        _coloured(_WANDER, fs, dice.body),
-        _coloured(_WANDER, fs, dice.lead),
-        _coloured(_SLOW_CHANGE, fs, dice.body),
+        _coloured(_WANDER, fs, rngs.shared),
+        _coloured(_WANDER, fs, rngs.own),
+        _coloured(_SLOW_CHANGE, fs, rngs.shared),
     )
     for common, own, change in zip(*parts, strict=True):
         yield (sign * common + own) / math.sqrt(2) * _swelling(change, 0.35)
 
 
-def motion(fs: float, dice: Dice) -> Stream:
+def motion(fs: float, rngs: Generators) -> Stream:
     """Jolts that rise fast and decay slowly, as a pulled electrode gives, over a rumble and wander."""
-    parts = (_jolts(fs, dice.lead), _coloured(_MOTION, fs, dice.lead), _coloured(_SLOW_CHANGE, fs, dice.body))
-    for jolts, rumble, change, slow in zip(*parts, wander(fs, dice), strict=True):
+    parts = (_jolts(fs, rngs.own), _coloured(_MOTION, fs, rngs.own), _coloured(_SLOW_CHANGE, fs, rngs.shared))
+    for jolts, rumble, change, slow in zip(*parts, wander(fs, rngs), strict=True):
         yield (0.45 * jolts + 0.55 * rumble) * _swelling(change, 0.3) + 0.7 * slow
 
 
-def muscle(fs: float, dice: Dice) -> Stream:
+def muscle(fs: float, rngs: Generators) -> Stream:
     """Bursts of EMG between quiet spells, over the rumble and wander that the same movements cause."""
-    efforts = (_coloured(_CONTRACTIONS, fs, dice.body), _coloured(_CONTRACTIONS, fs, dice.lead))
-    parts = (_coloured(_MUSCLE, fs, dice.lead), _coloured(_MOTION, fs, dice.lead), wander(fs, dice))
+    efforts = (_coloured(_CONTRACTIONS, fs, rngs.shared), _coloured(_CONTRACTIONS, fs, rngs.own))
+    parts = (_coloured(_MUSCLE, fs, rngs.own), _coloured(_MOTION, fs, rngs.own), wander(fs, rngs))
     for common, own, emg, rumble, slow in zip(*efforts, *parts, strict=True):
         effort = 0.85 * common + 0.53 * own
         contraction = (1 + np.tanh(2 * effort)) / 2 * np.exp(0.25 * effort)
         yield (emg + 0.45 * rumble) * (0.05 + 0.48 * contraction) + 0.9 * slow
 
 
-MODELS: dict[str, Callable[[float, Dice], Stream]] = {"white": white, "bw": wander, "em": motion, "ma": muscle}
+MODELS: dict[str, Callable[[float, Generators], Stream]] = {"white": white, "bw": wander, "em": motion, "ma": muscle}
 
 
 def _block_length(fs: float) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from ecgclean import io
 from ecgclean.core.errors import InputError
 from ecgclean.core.samples import Excerpt, FloatArray, LazySamples, Samples
+from ecgclean.dsp.gaps import fill_gaps
 from ecgclean.dsp.resampling import resample
 from ecgclean.simulate.noise_spec import NoiseSpec
 
@@ -66,7 +67,4 @@ class _Mirrored(LazySamples):
         places = np.minimum(places, 2 * count - 1 - places)
         first = int(places.min())
         values = self._samples[first : int(places.max()) + 1][places - first]
-        present = np.flatnonzero(np.isfinite(values))
-        if len(present) == len(values):
-            return values
-        return np.interp(np.arange(len(values)), present, values[present]) if len(present) else np.zeros(len(values))
+        return fill_gaps(values)

@@ -11,8 +11,8 @@ from ecgclean.core.errors import UsageError
 SIMULATED_KINDS = ("white", "line", "bw", "em", "ma")
 RECORDED = "record"
 
-_SNR_RANGE_DB = (-60.0, 120.0)
-_MAINS_RANGE_HZ = (10.0, 1000.0)
+_SNR_RANGE_DB = (-60.0, 120.0)  # from a thousand times the signal to below any recorder's resolution
+_MAINS_RANGE_HZ = (10.0, 1000.0)  # takes in railways' 16.7 Hz and aircraft's 400 Hz
 _USUAL_MAINS_HZ = 50.0
 
 

@@ -18,3 +18,8 @@ def cli(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture
+def motion(sample_data):
+    return [sample_data / "motion", "--stop", 20, "--reference", "ref", "--truth", sample_data / "motion_truth"]

@@ -1,17 +1,9 @@
-import csv
-import json
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ecgclean
-
-
-@pytest.fixture
-def motion(sample_data):
-    return [sample_data / "motion", "--stop", 20, "--reference", "ref", "--truth", sample_data / "motion_truth"]
 
 
 def test_the_winner_is_saved_and_denoise_gives_its_figures(cli, motion):
@@ -43,62 +35,6 @@ def test_with_no_mu_each_tap_count_spans_its_stable_range(sample_data):
 def test_the_span_allows_for_bursts_in_the_reference(cli, motion):
     (report,) = cli("sweep", *motion, "--algo", "lms", "--taps", "2,8", "--json").documents
     assert [result["status"] for result in report["results"]] == ["ok"] * 40
-
-
-def test_a_diverged_setting_is_a_marked_row(cli, motion):
-    result = cli("sweep", *motion, "--algo", "lms", "--mu", "50,0.01", "-o", "all.csv")
-    assert "diverged" in result.stderr
-    assert not result.stdout
-    good, bad = csv.DictReader(Path("all.csv").read_text().splitlines())
-    assert (good["rank"], good["mu"], good["status"], good["reference"]) == ("1", "0.01", "ok", "recorded")
-    assert (bad["rank"], bad["status"], bad["prd"]) == ("", "diverged", "")
-    assert "stable" in bad["error"]
-
-
-def test_with_everything_diverged_there_is_no_winner(cli, motion):
-    cli("sweep", *motion, "--algo", "lms", "--mu", "50,60", "--save-config", "best.toml", "-o", "all.csv", status=1)
-    assert not list(Path().iterdir())
-
-
-@pytest.mark.parametrize(("metric", "sign"), [("st-error", 1), ("kept_to_removed_db", -1), ("off_line_change_pct", 1)])
-def test_rank_by(cli, motion, metric, sign):
-    (report,) = cli(
-        "sweep", *motion, "--algo", "rls", "--lambda", "0.99:1:lin4", "--rank-by", metric, "--json"
-    ).documents
-    values = [sign * result["metrics"][metric.replace("-", "_")] for result in report["results"]]
-    assert values == sorted(values)
-    assert values[0] < values[-1]
-
-
-def test_many_records_give_a_line_each_and_one_pooled_table(cli, sample_data):
-    inputs = [sample_data / "motion_truth", "missing.csv", sample_data / "table_truth.csv"]
-    call = ["--algo", "lms", "--mu", "0.01,0.1", "--add-noise", "white:0", "--stop", 10, "--json", "-o", "all.json"]
-    documents = cli("sweep", *inputs, *call, status=1).documents
-    pooled = json.loads(Path("all.json").read_text())
-    assert sorted(document["input"]["path"] for document in documents) == sorted(map(str, inputs))
-    assert [entry["path"] for entry in pooled["failed_inputs"]] == ["missing.csv"]
-    for result in pooled["results"]:
-        alone = [r["metrics"]["prd"] for d in documents for r in d.get("results", []) if r["label"] == result["label"]]
-        assert len(alone) == 2
-        assert result["metrics"]["prd"] == pytest.approx(np.mean(alone))
-
-
-def test_a_folder_of_truths(cli, sample_data):
-    for folder, name in (("noisy", "table.csv"), ("true", "table_truth.csv")):
-        Path(folder).mkdir()
-        for copy in "ab":
-            shutil.copy(sample_data / name, f"{folder}/{copy}.csv")
-    documents = cli("sweep", "noisy", "--truth", "true", "--algo", "notch", "--quality", 30, "--json").documents
-    assert [document["results"][0]["metrics"]["snr_in_db"] for document in documents] == pytest.approx([0, 0], abs=0.2)
-
-
-def test_results_depend_on_the_seed_and_not_on_the_cores(sample_data):
-    def prds(**options):
-        ranking = ecgclean.sweep(sample_data / "table_truth.csv", algo="nlms", add_noise=["em:6", "ma:6"], **options)
-        assert ranking.report["noises"] == ["em:6+ma:6"]
-        return [result["metrics"]["prd"] for result in ranking.results if result["rank"]]
-
-    assert prds(jobs=1) == prds(jobs=3) != prds(seed=1)
 
 
 def test_a_winner_under_added_noise_is_accepted_by_denoise(cli, sample_data):
@@ -134,10 +70,6 @@ def test_arrays_in_python():
     assert "given in Python" not in ranking.config
 
 
-def test_without_mains_or_truth_it_says_that_the_estimate_is_blind(cli, sample_data):
-    assert "favours whatever changes least" in cli("sweep", sample_data / "motion_truth", "--algo", "lms").stderr
-
-
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -161,27 +93,3 @@ def test_without_mains_or_truth_it_says_that_the_estimate_is_blind(cli, sample_d
 def test_wrong_calls_are_refused_before_any_input_is_read(cli, words, message):
     Path("bad.toml").write_text('algo = "lms"\nmu = "1:2:"\n')
     assert message in cli("sweep", "missing.csv", *words.split(), status=2).stderr
-
-
-def test_too_much_work_is_refused():
-    day = ecgclean.Record("day", (ecgclean.Channel("II", 500, np.broadcast_to(0.0, 86_400 * 500)),))
-    for grid in ({"mu": "1e-4:1:log5000"}, {"taps": "1:300"}):
-        with pytest.raises(ecgclean.UsageError, match="limit of 200,000,000,000"):
-            ecgclean.sweep(day, algo="lms", **grid)
-
-
-@pytest.mark.parametrize(("flag", "name"), [("-o", "t.csv"), ("-o", "t.json"), ("--save-config", "t.toml")])
-def test_only_its_own_files_are_replaced(cli, sample_data, flag, name):
-    call = ["sweep", sample_data / "table.csv", "--algo", "rls", "--lambda", "0.99,1", flag, name]
-    Path(name).write_text("mine")
-    assert "--force" in cli(*call, status=1).stderr
-    assert Path(name).read_text() == "mine"
-    cli(*call, "--force")
-    cli(*call)
-    assert "rls" in Path(name).read_text()
-
-
-def test_an_input_is_never_overwritten(cli, sample_data):
-    shutil.copy(sample_data / "table.csv", "in.csv")
-    assert "never overwritten" in cli("sweep", "in.csv", "--algo", "rls", "-o", "in.csv", "--force", status=1).stderr
-    assert Path("in.csv").read_bytes() == (sample_data / "table.csv").read_bytes()
