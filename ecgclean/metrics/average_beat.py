@@ -26,7 +26,7 @@ _MOST_POOLED = 4.0
 # A beat has full weight while the RMS removed from it is under this share of the beat's own, or about the median.
 _FULL_WEIGHT_BELOW = 0.25
 # A lead on which even this change of the QRS would be lost in the noise counts as not checked.
-_WIDEST_MARGIN_PCT = 50.0
+_MUST_SEE_PCT = 50.0
 # In a window of at least so many seconds, the mains may also change its amplitude and phase linearly; quadratically.
 _MAINS_ORDER_FROM_S = (0.2, 0.4)
 _ROUNDING = 1e-11  # a size this far below the lead's offset is the arithmetic's
@@ -54,13 +54,15 @@ def beat_change(
     if _subtract_and_weigh(removed, after, nuisance, weights, scratch) < FEWEST_BEATS:
         return None
     qrs = window.qrs
-    size, size_after, size_error, margin, shape = _compare(
+    size, size_after, size_error, change_error, freedom, shape = _compare(
         removed, after, weights, nuisance, qrs.start, qrs.stop, scratch
     )
     if not size > max(_QRS_Z * size_error, _ROUNDING * level):  # The "beat" is only noise, or the lead is flat.
         return None
-    if not shape and 100 * margin > _WIDEST_MARGIN_PCT * size:
+    least_seen = student_quantile(_COEFFICIENT_Z, _MOST_POOLED * freedom) * change_error
+    if not shape and 100 * least_seen > _MUST_SEE_PCT * size:
         return None
+    margin = student_quantile(_QRS_Z, freedom) * change_error
     return BeatChange(100 * (size_after / size - 1), 100 * margin / size, 100 * shape)
 
 
@@ -120,9 +122,9 @@ def _compare(
     first: int,
     last: int,
     scratch: FloatArray,
-) -> tuple[float, float, float, float, float]:
-    """The QRS's size before and after, the standard error of the latter, the margin of the change, and the share by
-    which the beat's shape changed. The QRS lies from `first` to `last`.
+) -> tuple[float, float, float, float, float, float]:
+    """The QRS's size before and after, the standard errors of the latter and of the change, their degrees of freedom,
+    and the share by which the beat's shape changed. The QRS lies from `first` to `last`.
     """
     average_after, average_removed, locked, contrast, variances = (
         scratch[0],
@@ -156,8 +158,15 @@ def _compare(
     contrast[top], contrast[bottom] = 1.0, -1.0
     size_error = _standard_error(after, contrast, weights, freedom)
     _haar(scratch[3:4], forward)
-    margin = student_quantile(_QRS_Z, freedom) * _standard_error(removed, contrast, weights, freedom)
-    return before[top] - before[bottom], size_after, size_error, margin, math.sqrt(locked_energy / energy)
+    change_error = _standard_error(removed, contrast, weights, freedom)
+    return (
+        before[top] - before[bottom],
+        size_after,
+        size_error,
+        change_error,
+        freedom,
+        math.sqrt(locked_energy / energy),
+    )
 
 
 @jit.kernel

@@ -86,7 +86,7 @@ class BeatCheck:
     def figures(self, number: int, before: FloatArray, after: FloatArray) -> dict[str, Any]:
         change: BeatChange | None = BeatChange(0.0, 0.0, 0.0)
         if after is not before:
-            change = self._beats and beat_change(before, after, self._beats, self.line_hz[number])
+            change = beat_change(before, after, self._beats, self.line_hz[number]) if self._beats else None
         names = ("qrs_change_pct", "qrs_change_margin_pct", "shape_change_pct")
         return dict(zip(names, change or (None, None, None), strict=True)) | {"distortion_checked": change is not None}
 

@@ -198,7 +198,7 @@ def _cut_and_taper(
 
 @jit.vector_kernel
 def _add_powers(
-    spectra: NDArray[np.complex64],
+    spectra: NDArray[np.complexfloating[Any, Any]],
     levels: FloatArray,
     first: int,
     last: int,

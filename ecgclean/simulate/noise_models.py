@@ -1,7 +1,7 @@
 """Simulated noises, as endless streams of blocks at an arbitrary level.
 
 The models are our own. The spectra, jolts and mixing weights of bw, em and ma were set so that their band powers and
-burstiness follow the MIT-BIH Noise Stress Test Database (Moody, Muldrow and Mark, 1984); docs/simulate.md compares them.
+burstiness follow the MIT-BIH Noise Stress Test Database (Moody, Muldrow and Mark, 1984).
 """
 
 from __future__ import annotations

@@ -48,9 +48,9 @@ def test_ten_seconds_of_heavy_noise_raise_no_false_alarm(noise):
 
 
 def test_a_lead_too_noisy_to_show_its_beats_is_checked_at_those_of_another():
-    buried = 0.3 * ECG + 0.2 * WHITE
-    assert not score_leads([buried], [0.7 * buried], FS)[0]["distortion_checked"]
-    assert distorted_leads([ECG, buried], [ECG, 0.7 * buried], FS) == [False, True]
+    buried = 0.15 * ECG + 0.2 * WHITE
+    assert not score_leads([buried], [0.5 * buried], FS)[0]["distortion_checked"]
+    assert distorted_leads([ECG, buried], [ECG, 0.5 * buried], FS) == [False, True]
 
 
 def test_beats_that_were_wiped_out_are_found_in_the_input():

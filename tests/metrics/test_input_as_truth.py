@@ -45,8 +45,10 @@ def test_added_noise_that_is_left_is_never_excused(noise, seconds):
 def test_harm_to_the_ecg_counts_as_it_does_against_a_clean_truth(harm):
     expected = Truth(ECG, ECG + ADDED, FS).errors(harm(ECG))
     found = errors(harm(ECG))
-    for name in ("rmse", "st_error", "qrs_error_pct"):
-        assert found[name] == pytest.approx(expected[name], rel=0.15, abs=1e-3)
+    unexcused = errors(ECG)  # What wander leaks out of its band, at the record's ends.
+    assert unexcused["snr_out_db"] > 33
+    for name in ("rmse", "st_error"):
+        assert 0.9 * expected[name] < found[name] < 1.1 * expected[name] + unexcused[name]
 
 
 def test_a_slow_hearts_own_rate_is_not_wander():

@@ -47,14 +47,14 @@ def test_a_bad_input_gets_one_message(cli, sample_data):
 
 
 def test_variable_picks_the_array_in_every_way_of_calling(cli, ecg):
-    np.savez("two.npz", first=ecg(10, 250), second=ecg(12, 250))
-    Path("s.toml").write_text('algo = "none"\nvariable = "second"\n')
+    np.savez("two.npz", short=ecg(10, 250), longer=ecg(12, 250))
+    Path("s.toml").write_text('algo = "none"\nvariable = "longer"\n')
     given = ["two.npz", "--fs", 250, "--json"]
     reports = [
-        cli("compare", *given, "--algos", "none", "--variable", "second").documents[0],
+        cli("compare", *given, "--algos", "none", "--variable", "longer").documents[0],
         cli("sweep", *given, "--config", "s.toml").documents[0],
-        cli("simulate", *given, "--variable", "second", "--add-noise", "em:6", "-o", "noisy").documents[0],
-        ecgclean.compare("two.npz", 250, algos="none", variable="second").report,
+        cli("simulate", *given, "--variable", "longer", "--add-noise", "em:6", "-o", "noisy").documents[0],
+        ecgclean.compare("two.npz", 250, algos="none", variable="longer").report,
         ecgclean.sweep("two.npz", 250, config="s.toml").report,
     ]
     assert [report["input"]["stop_s"] for report in reports] == [12] * 5
