@@ -21,6 +21,7 @@ import psutil
 
 import ecgclean
 from ecgclean.core.samples import FloatArray, LazySamples
+from ecgclean.io.wfdb.annotations import Annotation, encode
 from ecgclean.report.clock import clock
 from ecgclean.run.batch.summary import DEFAULT_NAME
 from ecgclean.simulate.heart import simulate_heart
@@ -58,6 +59,7 @@ def make_day(folder: Path) -> Path:
         hearts = simulate_heart(600, FS, leads=2).signal
         leads = [ecgclean.Channel(name, FS, Day(heart), "mV") for name, heart in zip(("II", "V5"), hearts, strict=True)]
         ecgclean.write(ecgclean.Record("day", leads, ("Simulated ECG",)), folder / "day.hea", force=True)
+        (folder / "day.atr").write_bytes(encode(Annotation(tick, 1) for tick in range(100, DAY_S * FS, 300)))
         subprocess.run([*COMMAND, "denoise", "day", "--algo", "notch", "-j", "1", "-q"], cwd=folder, check=True)
     return folder / "day_clean"
 
@@ -110,6 +112,7 @@ def time_day(browser: Browser, result: Path) -> None:
     with viewing(browser, result) as server:
         browser.wait_drawn()
         print(f"From the command to the first picture: {time.perf_counter() - started:.2f} s")
+        print(f"The server's processor time until then: {sum(server.cpu_times()[:2]):.2f} s")
         timed_key(browser, "w")
         print(f"From the command to the whole day: {time.perf_counter() - started:.2f} s")
         timed_key(browser, "w")
@@ -120,7 +123,10 @@ def time_day(browser: Browser, result: Path) -> None:
             jumps.append(timed_key(browser, "Enter"))
         show("A jump to a random time", jumps)
         show("A jump to the next largest change", [timed_key(browser, "m") for _ in range(10)])
-        show("A step of the zoom, from 25 mm/s to the day and back", [timed_key(browser, key) for key in 12 * "-" + 12 * "+"])
+        show(
+            "A step of the zoom, from 25 mm/s to the day and back",
+            [timed_key(browser, key) for key in 12 * "-" + 12 * "+"],
+        )
         heap = browser.send("Runtime.getHeapUsage")
         page_mib = (heap["totalSize"] + heap.get("backingStorageSize", 0)) / 2**20
         print(f"Memory: the server's peak {peak_mib(server):.0f} MiB, the page's data {page_mib:.0f} MiB")

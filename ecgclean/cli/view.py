@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     "--input", "original", metavar="RECORD", type=click.Path(readable=False), help="The result's input, if it moved."
 )
 @shared.input_options
-@click.option("--plot", type=shared._PlotFile(), help="Draw the result into a PNG, SVG or PDF file.")
+@shared.plot_option
 @shared.force_option
 def command(**options: Any) -> None:
     """Look at any second of a result in the browser, beside its input, or review a folder of results.

@@ -76,7 +76,7 @@ def caption(report: dict[str, Any]) -> list[str]:
     if report["truth"] == "added":
         sentences.append(
             f"Noise was added (seed {report['seed']}) and the input is the truth: "
-            "removing noise that it already had counts as error."
+            "its own wander and mains may go or stay, but removing other noise that it had counts as error."
         )
     elif report["estimate"]:
         sentences.append("There is no truth, so true SNR is unknown and this ranking is an estimate.")

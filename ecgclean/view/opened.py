@@ -6,7 +6,6 @@ import math
 import os
 import threading
 from collections.abc import Sequence
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,7 @@ from ecgclean.view.survey import read_in_step, surveys_of
 Document = dict[str, Any]  # as JSON has it, but for NumPy arrays
 
 _SAMPLES_A_COLUMN = 12  # up to here the page gets the samples themselves: 1,200 Hz at 25 mm/s
-_BLOCKS_READ_AT_ONCE = 32  # so that a short record is whole in its first picture
+_SAMPLES_READ_AT_ONCE = 2_000_000  # so that a short record is whole in its first picture
 _GAUGED_S = 10.0
 _COLUMNS_A_LABEL = 6
 
@@ -35,11 +34,12 @@ class OpenRecord:
         self._versions = _versions(stored.files)
         self._tracks, self._notes = self._annotations()
         self._surveys = surveys_of(stored.leads)
-        self._reading = read_in_step(self._surveys)
         self._failure: str | None = None
         self._closed = False
-        if len(list(islice(self._reading, _BLOCKS_READ_AT_ONCE))) == _BLOCKS_READ_AT_ONCE:
-            threading.Thread(target=self._read_on, daemon=True).start()
+        if sum(len(lead.after) for lead in stored.leads) <= _SAMPLES_READ_AT_ONCE:
+            self._survey()
+        else:
+            threading.Thread(target=self._survey, daemon=True).start()
 
     @property
     def is_current(self) -> bool:
@@ -124,9 +124,9 @@ class OpenRecord:
             raise InputError(self._failure)
         return min(survey.progress for survey in self._surveys)
 
-    def _read_on(self) -> None:
+    def _survey(self) -> None:
         try:
-            for _ in self._reading:
+            for _ in read_in_step(self._surveys):
                 if self._closed:
                     return
         except (EcgcleanError, OSError) as error:

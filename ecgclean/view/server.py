@@ -81,9 +81,7 @@ class _Handler(BaseHTTPRequestHandler):
         if not _LOCAL_HOST.fullmatch(self.headers.get("Host", "")):
             self._refuse(HTTPStatus.FORBIDDEN, "The viewer answers only to 127.0.0.1 and localhost.")
         elif not secrets.compare_digest(token.encode(), self.server.token.encode()):
-            self._refuse(
-                HTTPStatus.FORBIDDEN, "Use the whole address that this run of ecgclean view printed."
-            )
+            self._refuse(HTTPStatus.FORBIDDEN, "Use the whole address that this run of ecgclean view printed.")
         elif not slash:
             self._send(HTTPStatus.FOUND, "text/plain", b"", Location=f"/{self.server.token}/")
         elif file := self.server.page.get(name or "index.html"):

@@ -20,9 +20,13 @@ from ecgclean.io.staging import Staging
 from ecgclean.report.pictures import draw_denoise, draw_lines
 from ecgclean.report.plots.canvas import Area, house_style
 from ecgclean.report.plots.denoise_sheet import denoise_sheet
+from ecgclean.report.plots.lead import Cleaned
 from ecgclean.report.plots.line_sheet import line_sheet
 from ecgclean.report.plots.ranking_sheet import sweep_sheet
 from ecgclean.report.plots.render import sheet_figure
+from ecgclean.report.plots.scores import Score, heat_map_panel
+from ecgclean.report.plots.sheet import Section, Sheet
+from ecgclean.report.plots.stretch_sheet import stretch_sheet
 from ecgclean.run.pipeline import clean_record, lines_of
 from ecgclean.run.steps import make_step
 from ecgclean.simulate.heart import simulate_heart
@@ -251,3 +255,39 @@ def test_drawing_needs_neither_pyplot_nor_scipy_signal_and_ignores_the_users_sty
     call = ["denoise", str(sample_data / "motion"), "--stop", "5", "--algo", "none", "--plot", "p.png"]
     assert subprocess.run([sys.executable, "-c", script, *call], capture_output=True, text=True).stdout == "set()\n"
     assert (folder / "p.png").is_file()
+
+
+@pytest.mark.parametrize("offset", [0, 6])
+def test_before_after_and_removed_share_one_scale_and_times_are_the_clocks(offset):
+    result = cleaned(replace(record_of(hummed(8)), start_s=3600.0))
+    result = replace(result, original=replace(record_of([result.original.channels[0].data + offset]), start_s=3600.0))
+    before, after, removed = axes_of(denoise_sheet(result), "removed")
+    assert np.ptp(before.get_ylim()) == pytest.approx(np.ptp(after.get_ylim())) == np.ptp(removed.get_ylim())
+    assert np.ptp(after.get_ylim()) < 3
+    assert (before.get_ylim() == after.get_ylim()) == (not offset)
+    assert "01:00:04" in [label.get_text() for label in removed.get_xticklabels()]
+
+
+def test_the_quality_panel_holds_the_estimate_at_the_records_times():
+    result = cleaned(replace(record_of(hummed(8)), start_s=300.0))
+    result.report["channels"][0]["quality"] = {"window_s": 2, "snr_db": [20, 3, None, 11]}
+    (image,) = axes_of(denoise_sheet(result), "quality")[0].images
+    assert image.get_array().tolist() == [[20, 3, None, 11]]
+    assert list(image.get_extent()[:2]) == [300, 308]
+
+
+def test_a_long_stretch_keeps_a_spike_of_one_sample():
+    values = np.zeros(3600 * FS)
+    values[123_457] = -5
+    lead = Cleaned("II", "mV", FS, 0, values, np.zeros(len(values)))
+    before = axes_of(stretch_sheet(record_of([values]), None, [lead], lead.whole, ()), "removed")[0].lines[0]
+    assert before.get_ydata().min() == -5
+    assert before.get_xdata()[before.get_ydata().argmin()] == pytest.approx(123_457 / FS, abs=0.5)
+
+
+def test_a_comparisons_heat_map_gives_every_score_its_own_colour():
+    scores = [0, 16, 17, 18, 19, 20, 21, 22]
+    cells = {("em:6", score): {"metrics": {"snr": score}, "status": "ok"} for score in scores}
+    panel = heat_map_panel("map", cells, ["em:6"], scores, ("", ""), Score("snr", "SNR", True, ".0f"), is_search=False)
+    image = axes_of(Sheet("", "", [Section(panels=[panel])]), "map")[0].images[-1]
+    assert len({image.to_rgba(score) for score in scores}) == len(scores)

@@ -47,8 +47,10 @@ export class RecordPage {
     this.calipers.clear();
     this.paper.dataset.state = "loading";
     this.say("");
+    byId("record").setAttribute("aria-busy", true);
     const record = await ask("record", { record: name }).catch((error) => error);
     if (opening !== this.#opening) return;
+    byId("record").removeAttribute("aria-busy");
     if (record instanceof Error) return this.showInstead(name, record);
     this.record = record;
     byId("record").classList.remove("empty");
@@ -70,6 +72,7 @@ export class RecordPage {
 
   close() {
     this.#opening++;
+    byId("record").removeAttribute("aria-busy");
     this.record = this.layout = null;
   }
 
