@@ -1,4 +1,4 @@
-"""A record's annotations, from WFDB's annotation files and from EDF+, as labels in time."""
+"""A record's annotations, from WFDB's annotation files and from the events of EDF+ and other formats, as labels in time."""
 
 from __future__ import annotations
 
@@ -56,11 +56,11 @@ def tracks_of(record: Record, start_s: float, with_unusable: bool) -> tuple[list
     """The record's tracks, with its first sample at `start_s`, and a note on each file that cannot be read."""
     tracks, notes = [], []
     events = [
-        (start_s + event.onset_s, event.text + (f" ({event.duration_s:g} s)" if event.duration_s else ""))
-        for event in getattr(record.origin, "events", ())
-        if with_unusable or not (event.text.startswith("BAD_") and "@@" in event.text)
+        (start_s + onset_s, f"{text} ({duration_s:g} s)" if duration_s else text)
+        for onset_s, duration_s, text in getattr(record.origin, "events", ())
+        if with_unusable or not (text.startswith("BAD_") and "@@" in text)
     ]
-    tracks.append(Track("EDF+", events))
+    tracks.append(Track("events", events))
     if side_files := getattr(record.origin, "side_files", None):
         for path in side_files.paths:
             if path.suffix == QUALITY_SUFFIX and not with_unusable:

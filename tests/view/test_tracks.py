@@ -41,3 +41,10 @@ def test_among_too_many_a_rare_beat_is_kept():
     assert track.within(0, 10_000, 200)["times"] == [4321]
     crowded = Track("atr", [(second, "V") for second in range(10_000)]).within(0, 10_000, 200)
     assert crowded["times"] == pytest.approx(np.arange(0, 10_000, 50))
+
+
+def test_a_biopac_files_markers_are_shown(real_data):
+    pytest.importorskip("bioread")
+    record = ecgclean.read(real_data / "awkward" / "containers" / "biopac_r42.acq")
+    (track,), _ = tracks_of(record, 0, with_unusable=True)
+    assert [label for _, label in marks(track)] == [text for *_, text in record.origin.events]

@@ -37,6 +37,7 @@ export function go(changes) {
 }
 
 export function onChange(listener) {
+  addEventListener("click", ({ target }) => target.closest("a") && write()); // before the link leaves this page
   addEventListener("hashchange", () => {
     clearTimeout(timer);
     timer = null;
