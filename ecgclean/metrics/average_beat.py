@@ -18,8 +18,8 @@ from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
 from ecgclean.metrics.beats import FEWEST_BEATS, DominantBeats
 
-# Two-sided normal quantiles. A beat has many coefficients, so each is held to 1 in 10,000; its QRS size to 1 in 1,000.
-_COEFFICIENT_Z = 3.89
+# Two-sided normal quantiles. A beat has many coefficients, so each is held to 1 in 100,000; the QRS to 1 in 1,000.
+_COEFFICIENT_Z = 4.42
 _QRS_Z = 3.29
 # Neighbouring coefficients share their noise, so a level's pooled variance is worth at most this many of them.
 _MOST_POOLED = 4.0

@@ -25,8 +25,9 @@ _NEGLIGIBLE_LOSS_DB = 0.5
 # Beats are sought in as many leads as this memory allows (64 MiB), but in two at least and twelve at most.
 _MOST_SAMPLES_HELD = 1 << 23
 _LEADS_SEARCHED = (2, 12)
-# The input's peaks may be artefacts that were rightly removed, so nearly all must be alike before they count.
-_LEAST_SHARE_IN_INPUT = 0.9
+_LEADS_TRIED_FIRST = 3  # In most records a few leads show every beat, at a fraction of the cost of all.
+# The share of peaks that must be alike to spare the search of all leads, or to trust peaks that only the input has.
+_CONVINCING_SHARE = 0.9
 
 
 def distortion_found(metrics: Mapping[str, Any], use_truth: bool = True) -> str | None:
@@ -101,7 +102,12 @@ class BeatCheck:
             peaks = find_peaks(leads, self.excerpts) if known is None else self.excerpts.positions(known)
             return dominant_beats(leads, peaks, self.excerpts)
 
-        if beats := among(list(self._held.values())):
-            return beats
+        leads = list(self._held.values())
+        first_try = among(leads[:: -(-count // _LEADS_TRIED_FIRST)])
+        if first_try and first_try.share >= _CONVINCING_SHARE:
+            return first_try
+        found = [first_try, among(leads) if count > _LEADS_TRIED_FIRST else None]
+        if any(found):
+            return max(filter(None, found), key=lambda beats: len(beats.peaks))
         beats = among([self.excerpts.of(self._noisy[number]) for number in searched])
-        return beats if beats and beats.share >= _LEAST_SHARE_IN_INPUT else None
+        return beats if beats and beats.share >= _CONVINCING_SHARE else None
