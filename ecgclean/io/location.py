@@ -181,7 +181,7 @@ def _parts_of(header: str) -> list[str]:
 
 def _is_matlab_of_its_own(path: str, header: str) -> bool:
     """Whether a .mat file only shares its name with a WFDB record, as results in two formats do."""
-    if suffix_of(path) != ".mat" or sniff.format_in(DISK.head(path)) != "mat":
+    if suffix_of(path) != ".mat" or not os.path.isfile(path):
         return False
     parts = _parts_of(header)
     return bool(parts) and ".mat" not in map(suffix_of, parts)
