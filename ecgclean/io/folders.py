@@ -24,6 +24,7 @@ from ecgclean.io.formats import (
 )
 from ecgclean.io.trees import DISK, Disk, Zip
 from ecgclean.io.unpacking import Scratch
+from ecgclean.io.wfdb.annotations import remember_listing
 from ecgclean.io.wfdb.layout import parts_named_by
 
 _HEADER_ENDINGS = (".hea", ".HEA", ".Hea")
@@ -115,6 +116,8 @@ def _walk(tree: Disk, folder: str, above: tuple[object, ...], general: list[Sour
     if (identity := tree.identity(folder)) in above:  # A link back up the tree.
         return
     files, folders = tree.entries(folder)
+    if tree is DISK:
+        remember_listing(folder, files)
     subfolders = {name for name in folders if not name.startswith(_HIDDEN) and name not in _SYSTEM_FOLDERS}
     prefix = os.path.join(folder, "")
     names = set(files)

@@ -218,14 +218,15 @@ def test_a_dtd_is_not_opened(numbers, leads, holds):
     holds(read(stored(muse(numbers, '<?xml version="1.0"?>\n<!DOCTYPE RestingECG SYSTEM "restecg.dtd">\n'))), leads)
 
 
-def test_a_folder_of_hospital_files(numbers):
+def test_a_folder_of_hospital_files(call, numbers):
     Path("in").mkdir()
     stored(muse(numbers), "in/a.xml")
     stored(scp(numbers), "in/a.scp")
     stored(ishne(numbers), "in/b.ecg")
     stored(b"<settings/>", "in/settings.xml")
     stored(dicom(kind="1.2.840.10008.5.1.4.1.1.2"), "in/ct.dcm")
-    assert [source.name for source in io.iter_records("in")] == ["a_scp", "a_xml", "b"]
+    call("denoise", "in", "--algo", "none", "--out-dir", "out", "--jobs", 1)
+    assert sorted(path.name for path in Path("out").glob("*.hea")) == ["a_scp.hea", "a_xml.hea", "b.hea"]
     with pytest.raises(InputError, match="without a waveform"):
         read("in/ct.dcm")
 
