@@ -5,19 +5,22 @@ from __future__ import annotations
 import json
 import math
 import os
-import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ecgclean.core.errors import InputError
 from ecgclean.io.formats import stem_of
+from ecgclean.io.table.vocabulary import unit_named
 from ecgclean.io.trees import Disk, Zip
-from ecgclean.io.unpacking import Scratch
-
-LINES_ADDED = 2
 
 _LEVELS = 4  # the data type's folder, the session's, the subject's and the data set's
 _LARGEST_SIDECAR_BYTES = 1 << 20
+
+
+class Description(NamedTuple):
+    names: list[str]
+    units: list[str | None]
+    fs: float | None
 
 
 def sidecars(tree: Disk, path: str) -> list[str]:
@@ -38,42 +41,28 @@ def sidecars(tree: Disk, path: str) -> list[str]:
     return found[::-1]
 
 
-def with_header(tree: Disk, path: str, table: Path, scratch: Scratch) -> Path | None:
-    """A copy of the unpacked `table` under two lines that give its rate and columns; None if nothing describes it."""
-    described: dict[str, Any] = {}
+def describe(tree: Disk, path: str) -> Description | None:
+    """What the JSON files say of the table at `path`; None if there are none."""
     files = sidecars(tree, path)
-    for sidecar in files:
-        described |= _read_sidecar(tree, sidecar)
     if not files:
         return None
+    described: dict[str, Any] = {}
+    for sidecar in files:
+        described |= _read_sidecar(tree, sidecar)
     rate, columns = described.get("SamplingFrequency"), described.get("Columns")
     if not isinstance(columns, list) or not columns:
         raise InputError(f'{files[-1]} does not list the "Columns" of {path}, as BIDS requires. Add their names.')
     try:
-        rate_line = f"# Sampling rate: {float(rate)!r} Hz" if rate is not None and 0 < float(rate) < math.inf else "#"
-    except (TypeError, ValueError):
+        fs = float(rate) if rate is not None and 0 < float(rate) < math.inf else None
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f'"SamplingFrequency" for {path} is {rate!r}. Correct it to a number in Hz.') from None
-    titles = [re.sub(r"\s+", " ", _title(str(name), described.get(str(name)))) for name in columns]
-    copy = scratch.path_for(path, ".tsv")
-    with table.open("rb") as source, scratch.create(copy) as file:
-        first = source.readline(1 << 20).removeprefix(b"\xef\xbb\xbf")
-        cells = first.decode("utf-8", "replace").strip("\r\n").split("\t")
-        if len(columns) not in (len(cells), len(first.split())):
-            raise InputError(
-                f'{path} has {len(cells)} columns, but "Columns" in its JSON names {len(columns)}. Correct the list.'
-            )
-        file.write("{}\n{}\n".format(rate_line, "\t".join(titles)).encode("utf-8", "replace"))
-        # BIDS forbids a header row, but some converters write one.
-        file.write(b"#\n" if [cell.strip('"') for cell in cells] == columns else first)
-        while chunk := source.read(1 << 20):
-            file.write(chunk)
-    table.unlink()
-    return copy
+    names = [str(name) for name in columns]
+    return Description(names, [_units(described.get(name)) for name in names], fs)
 
 
-def _title(name: str, description: object) -> str:
-    units = description.get("Units") if isinstance(description, dict) else None
-    return f"{name} [{units}]" if isinstance(units, str) and units.lower() not in ("", "n/a", "arbitrary") else name
+def _units(column: object) -> str | None:
+    units = column.get("Units") if isinstance(column, dict) else None
+    return unit_named(units) if isinstance(units, str) and units.lower() != "arbitrary" else None
 
 
 def _read_sidecar(tree: Disk, path: str) -> dict[str, Any]:

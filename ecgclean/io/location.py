@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ecgclean.core.errors import InputError
-from ecgclean.io import bids, sniff
+from ecgclean.io import sniff
 from ecgclean.io.folders import Source, records_in_zip
 from ecgclean.io.formats import (
     CONTAINERS,
@@ -66,7 +66,9 @@ def files_of(source: Source) -> tuple[Path, ...]:
     if isinstance(tree, Zip):
         return (Path(tree.path),)
     if is_bids_table(path):
-        return tuple(map(Path, (path, *bids.sidecars(tree, path))))
+        from ecgclean.io.bids import sidecars
+
+        return tuple(map(Path, (path, *sidecars(tree, path))))
     if suffix_of(uncompressed_name(path)) == ".hea":
         scratch = Scratch()
         with scratch.naming_real_files():

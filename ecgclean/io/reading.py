@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 from ecgclean.core.errors import InputError
 from ecgclean.core.record import Record
-from ecgclean.io import bids, sniff
+from ecgclean.io import sniff
 from ecgclean.io.containers.assembly import Request
 from ecgclean.io.formats import CONTAINERS, is_bids_table, suffix_of, uncompressed_name
 from ecgclean.io.location import explaining_failures, files_of, identify
-from ecgclean.io.trees import DISK, tree_of
+from ecgclean.io.trees import DISK, Disk, tree_of
 from ecgclean.io.unpacking import COMPRESSORS, Scratch
 
 
@@ -55,8 +54,8 @@ def _read_packed(path: str, request: Request) -> Record:
         if suffix_of(uncompressed_name(path)) == ".hea":
             return scratch.adopt(_read_plain(scratch.unpack_wfdb(tree, path)[0], "wfdb", request))
         copy = scratch.unpack(tree, path)
-        if is_bids_table(path) and (table := bids.with_header(tree, path, copy, scratch)):
-            return scratch.adopt(_read_bids(table, request))
+        if is_bids_table(path) and (record := _read_bids(tree, path, copy, request)):
+            return scratch.adopt(record)
         if sniff.format_in(DISK.head(str(copy))) in COMPRESSORS or copy.suffix.lower() == ".zip":
             raise InputError(f"{path} is an archive within an archive. Unpack the outer one first.")
         inner = identify(str(copy))
@@ -65,12 +64,12 @@ def _read_packed(path: str, request: Request) -> Record:
         return scratch.adopt(_read_plain(Path(inner.path), inner.format, request))
 
 
-def _read_bids(table: Path, request: Request) -> Record:
-    def with_own_lines(text: str) -> str:
-        return re.sub(r"(?<=\b[Ll]ine )\d+", lambda line: str(max(1, int(line[0]) - bids.LINES_ADDED)), text)
+def _read_bids(tree: Disk, path: str, copy: Path, request: Request) -> Record | None:
+    from ecgclean.io import bids
+    from ecgclean.io.table import read_table
 
-    try:
-        record = _read_plain(table, "csv", request)
-    except InputError as error:
-        raise InputError(with_own_lines(str(error))) from error
-    return replace(record, format="bids", warnings=tuple(map(with_own_lines, record.warnings)))
+    if not (described := bids.describe(tree, path)):
+        return None
+    (names, units, stated_fs), (fs, start, stop, _) = described, request
+    record = read_table(copy, fs=fs, start=start, stop=stop, names=names, units=units, stated_fs=stated_fs)
+    return replace(record, format="bids")
