@@ -179,7 +179,7 @@ def test_bids_inheritance(root, bids, leads):
 @pytest.mark.parametrize(
     ("sidecar", "message"),
     [
-        ('{"SamplingFrequency": 500, "Columns": ["cardiac"]}', "columns"),
+        ('{"SamplingFrequency": 500, "Columns": ["cardiac"]}', "has 2 column"),
         ('{"SamplingFrequency": "fast", "Columns": ["a", "b"]}', "SamplingFrequency"),
         ('{"SamplingFrequency": 500}', "Columns"),
         ('{"Columns": ["a", "b"]}', "--fs"),
