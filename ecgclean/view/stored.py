@@ -11,8 +11,6 @@ from typing import Any
 from ecgclean import io
 from ecgclean.core.errors import EcgcleanError, InputError
 from ecgclean.core.record import Channel, Record
-from ecgclean.core.samples import FloatArray, LazySamples, Samples
-from ecgclean.core.units import conversion_factor
 from ecgclean.io.outputs import REPORT_SUFFIX, fingerprint, read_report
 from ecgclean.report.clock import clock
 from ecgclean.report.plots.lead import Cleaned
@@ -212,20 +210,7 @@ def _described(record: Record, entries: Sequence[Report]) -> list[Channel] | Non
         channels = [named[entry["name"]] for entry in entries if entry["name"] in named]
     if [len(channel.samples) for channel in channels] != [entry["samples"] for entry in entries]:
         return None
-    described = []
-    for channel, entry in zip(channels, entries, strict=True):
-        factor = conversion_factor(channel.units, entry["units"]) or 1.0
-        samples = channel.samples if factor == 1 else _Scaled(channel.samples, factor)
-        described.append(replace(channel, name=entry["name"], fs=entry["fs"], units=entry["units"], samples=samples))
-    return described
-
-
-class _Scaled(LazySamples):
-    def __init__(self, samples: Samples, factor: float) -> None:
-        self._samples, self._factor = samples, factor
-
-    def __len__(self) -> int:
-        return len(self._samples)
-
-    def read(self, start: int, stop: int) -> FloatArray:
-        return self._samples[start:stop] * self._factor
+    return [
+        replace(channel, name=entry["name"], fs=entry["fs"], units=entry["units"])
+        for channel, entry in zip(channels, entries, strict=True)
+    ]

@@ -1,6 +1,6 @@
 // Where each trace lies on the paper, and what a pixel stands for.
 
-import { clamp, roundDown } from "./numbers.js";
+import { roundDown } from "./numbers.js";
 
 export const MM = 4; // pixels
 export const LARGE_SQUARE = 5 * MM;
@@ -12,6 +12,7 @@ export const RULER = 22;
 export const LANE = 20;
 
 const LOWEST_ROW = 13 * MM;
+const SCROLLED_ROW = 20 * MM; // where not all rows fit anyway
 const TALLEST_ROW = 90 * MM;
 const BASELINE_SHARE = 0.58; // R waves reach further than S waves
 const FITTED_SHARE = 0.9;
@@ -46,7 +47,8 @@ export function layOut(record, view, width, height, ranges) {
     view.leads.slice(column * perColumn, (column + 1) * perColumn).flatMap((index) =>
       rowsOf(record.leads[index], view).map((signals, place) => ({ index, signals, isFirst: !place }))));
   const most = Math.max(...columns.map((rows) => rows.length));
-  const rowHeight = clamp(Math.floor((height - top) / most), LOWEST_ROW, TALLEST_ROW);
+  const room = Math.floor((height - top) / most);
+  const rowHeight = room < LOWEST_ROW ? SCROLLED_ROW : Math.min(room, TALLEST_ROW);
   const across = columnWidth(width, view.columns);
   const grain = rowHeight >= 4 * LARGE_SQUARE ? LARGE_SQUARE : MM;
   const cells = columns.flatMap((rows, column) => rows.map((row, place) => ({

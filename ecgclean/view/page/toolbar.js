@@ -27,7 +27,8 @@ export function makeLeadButtons(record) {
     const title = `${state}Click to show or hide; double-click for this lead alone.`;
     return element("button", { "data-lead": String(index), title, class: lead.distorted ? "bad" : toneOf(lead.usable_pct) }, lead.name);
   });
-  const every = element("button", { "data-action": "everyLead", title: "Every ECG lead (E)" }, "All");
+  const name = record.ecg_leads.length === record.leads.length ? "All" : record.report ? "Cleaned" : "ECG";
+  const every = element("button", { "data-action": "everyLead", title: "Every ECG lead (E)" }, name);
   byId("leads").replaceChildren(...(buttons.length > 1 ? [...buttons, every] : []));
 }
 
