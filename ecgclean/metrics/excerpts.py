@@ -37,7 +37,7 @@ class Excerpts:
 
     def positions(self, sample_numbers: Indices) -> Indices:
         """Where those of the record's `sample_numbers` lie that fall into an excerpt."""
-        offsets = np.asarray(sample_numbers, np.int64) - np.array(self._starts)[:, None]
+        offsets = np.sort(np.asarray(sample_numbers, np.int64)) - np.array(self._starts)[:, None]
         inside = (offsets >= 0) & (offsets < self.each)
         return (offsets + self.each * np.arange(len(self._starts))[:, None])[inside]
 

@@ -35,7 +35,7 @@ def score_leads(
         fs: Their sampling rate in Hz.
         truths: The true signal of each lead, or None for one that has none.
         lines: The mains in each of `noisy`.
-        beats: The sample numbers of the R peaks, in order, if a stage has already found them.
+        beats: The sample numbers of the R peaks, if a stage has already found them.
     """
     check = BeatCheck(noisy, cleaned, fs, lines, beats)
     scores = []
