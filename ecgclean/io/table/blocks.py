@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgclean.core.samples import FloatArray, LazySamples, Samples
 from ecgclean.io.table.body import Body
+from ecgclean.io.table.clock import plain_step
 from ecgclean.io.table.columns import Role
 from ecgclean.io.table.grid import Grid
 from ecgclean.io.table.layout import Layout
@@ -31,8 +32,7 @@ class Unpaused(LazySamples):
     def __init__(self, stamps: Samples, blocks: list[Block]) -> None:
         self._stamps = stamps
         self._rows = np.array([block.row for block in blocks])
-        steps = np.diff(stamps[: min(max(2, blocks[0].row), 4096)])
-        usual = steps[steps <= 2 * np.median(steps)].mean() if (steps > 0).all() else steps.mean()
+        usual = plain_step(np.diff(stamps[: min(max(2, blocks[0].row), 4096)]))
         self._shifts = np.cumsum([0, *(usual - np.diff(stamps[row - 1 : row + 1])[0] for row in self._rows.tolist())])
 
     def __len__(self) -> int:

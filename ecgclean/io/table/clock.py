@@ -63,6 +63,12 @@ def fit_clock(stamps: Samples) -> Clock:
     return Clock(period, scatter, grid)
 
 
+def plain_step(steps: FloatArray) -> float:
+    """The mean of the steps that skip no row, which rounded stamps show better than the median does."""
+    usual = np.quantile(steps, 0.5, method="lower")
+    return float(steps[np.abs(steps - usual) <= 0.6 * usual].mean() if usual > 0 else max(0, steps.mean()))
+
+
 def _steps(stamps: Samples) -> Iterator[tuple[int, FloatArray]]:
     """Blocks of steps, each with the row that its first step leads to."""
     for start, stop in spans(len(stamps) - 1):

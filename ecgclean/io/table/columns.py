@@ -65,6 +65,7 @@ def describe_columns(
         _apply_titles(columns, preamble.names)
     for column, sample, numbers in zip(columns, cells, values, strict=True):
         column.units = column.units or next(filter(None, map(unit_in, sample[:20])), None)
+        column.units = column.units and readable(one_line(column.units))
         column.first_moment = moment_of(sample[0]) if sample else None
         is_carried = column.name in preamble.switches or column.title.endswith(vocabulary.UNUSABLE_SUFFIX)
         column.role = Role.OTHER if is_carried else _role(column, numbers, len(columns))

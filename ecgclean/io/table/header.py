@@ -55,8 +55,11 @@ def is_rule(line: str) -> bool:
 
 def _is_spoiled_row(cells: list[str], width: int) -> bool:
     """Such as `0.004,read error`. A row of units may begin with the sampling interval, as in `0.004 sec,mV`."""
-    begins_as_row = len(cells) == width and kind_of(cells[0]) in (Kind.NUMBER, Kind.STAMP)
-    return begins_as_row and not any(map(vocabulary.is_familiar, cells[1:]))
+    cells = trimmed(cells)
+    if len(cells) != width or any(map(vocabulary.is_familiar, cells[1:])):
+        return False
+    has_number = Kind.NUMBER in map(kind_of, cells[1:]) and not is_statement(",".join(cells))
+    return kind_of(cells[0]) in (Kind.NUMBER, Kind.STAMP) or (has_number and bool(re.search(r"\d", cells[0])))
 
 
 def _readings(line: str, separator: str, width: int) -> Iterator[list[str]]:

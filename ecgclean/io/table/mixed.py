@@ -22,9 +22,10 @@ from ecgclean.io.table.working_copy import rearranged
 _MOST_LABELS = 64
 _SAYS_WHICH = re.compile(
     r"(data |signal |sensor |sample |record )?"
-    r"(source|sensor|signal|channel|chan|ch|lead|stream|variable|metric|measure(ment)?|parameter|type|kanal|ableitung)"
+    r"(source|sensor|signal|channel|chan|ch|lead|stream|variable|metric|measure(ment)?|parameter|type|kind|kanal|ableitung)"
     r"( (name|type|id|no|number|index))?"
 )
+_PULSE = re.compile(r"hr|heart ?rate|pulse( rate)?|bpm|rri?|ibi")
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,10 +56,12 @@ def find_selector(layout: Layout) -> Selector | None:
         elif column.kind is Kind.TEXT:
             has_ecg = any(map(_is_ecg, kinds))
             takes_turns = not has_ecg and _share_moments(labels, layout)
-            if has_ecg or takes_turns or (is_titled and any(map(names_other_signal, kinds))):
+            is_measured = (names_other_signal(kind) and not vocabulary.names_marker(kind) for kind in kinds)
+            has_pulse = any(_PULSE.fullmatch(vocabulary.words(kind)) for kind in kinds)
+            if has_ecg or takes_turns or has_pulse or (is_titled and any(is_measured)):
                 selector = Selector(column, is_titled and has_ecg, takes_turns)
                 # Beside a column that is itself named as a lead, the labels are notes on its samples.
-                if has_ecg or takes_turns or not any(names_ecg(signal.name) for signal in layout.signals):
+                if has_ecg or takes_turns or not any(_is_ecg(signal.name) for signal in layout.signals):
                     layout.is_foreign = selector.is_foreign
                     return selector
     layout.is_foreign = _find_sparse_rows(layout)

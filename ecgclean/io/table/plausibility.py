@@ -16,6 +16,7 @@ _FEWEST_BEAT_SAMPLES = 16  # columns; fewer may be a set of leads
 _FEWEST_JUDGED_ROWS = 8
 _MOST_SETTINGS_ROWS = 200  # a list of channels or settings is shorter, and a recording longer
 _FEWEST_UNRELATED_ROWS = 60  # with fewer, chance correlations between rows are too large to tell
+_SHORTEST_INTERVAL = 0.2  # between beats, in seconds; in samples or milliseconds it is more
 _ROUGH = 0.5  # see `_roughness`; an ECG at 100 Hz or more stays below this unless mains dominates it
 
 
@@ -29,6 +30,14 @@ def check_plausible(layout: Layout, rows: int, label: str) -> None:
     named_leads = [column for column in signals if names_ecg(column.name)]
     if _are_beats(values) and (len(named_leads) < 2 or len({_stem(column) for column in named_leads}) == 1):
         raise beats_in_rows(label, len(layout.columns))
+    # Beside a column of labels, as in a list of annotations, the times are the events' own.
+    is_labelled = any(column.kind is Kind.TEXT for column in layout.columns)
+    numbers = np.array([layout.first_values(column) for column in layout.columns if column.kind is Kind.NUMBER]).T
+    if not named_leads and (_are_event_times(values) or (is_labelled and _are_event_times(numbers))):
+        raise InputError(
+            f"{label} looks like a list of beats or events, not a recording: its numbers only ever rise, by uneven "
+            "steps. Give the file that holds the samples."
+        )
     if not named_leads and not _has_rising_time(layout) and (reason := _why_a_list(layout, signals, values, rows)):
         raise InputError(
             f"{label} looks like a list of settings or particulars, not a recording: {reason}. Give the file that "
@@ -60,6 +69,19 @@ def _are_beats(values: FloatArray) -> bool:
     return bool(turns) and along < _ROUGH and down > max(_ROUGH, 1.5 * along)
 
 
+def _are_event_times(values: FloatArray) -> bool:
+    """Whether each column is constant, or rises as the times or sample numbers of beats do."""
+    steps = np.diff(values, axis=0)
+    steps = steps[:, steps.any(axis=0)]
+    if len(steps) < _FEWEST_UNRELATED_ROWS / 2 or not steps.size:
+        return False
+    return bool(
+        steps.min() >= _SHORTEST_INTERVAL
+        and (np.ptp(steps, axis=0) > 0.01 * steps.min()).all()
+        and _roughness(steps) > _ROUGH / 2
+    )
+
+
 def _roughness(values: FloatArray, lag: int = 1) -> float:
     """The mean step down the columns, over that between any two of their values: 1 for noise, near 0 for a curve."""
     count = len(values)
@@ -85,16 +107,14 @@ def _why_a_list(layout: Layout, signals: list[Column], values: FloatArray, rows:
             cells = layout.sample[column.position]
             if column.position < signals[-1].position and len(set(cells) - {""}) > max(1, 0.8 * len(cells)):
                 return f"each of its {rows} rows has a name of its own"
-    if not layout.header_lines or len(signals) < 2 or not len(values) or all(map(_may_be_lead, signals)):
+    if not layout.header_lines or len(signals) < 2 or not len(values) or any(map(_may_be_lead, signals)):
         return None
     varying = values[:, np.ptp(values, axis=0) > 0]
-    if any(map(_may_be_lead, signals)) and not vocabulary.signal_share(signals[0].name):
-        return None
     if rows < _MOST_SETTINGS_ROWS / 2 and 2 * varying.shape[1] <= len(signals) and not _has_curve(varying):
         return f"it has only {rows} row(s), and most columns never change"
     has_particulars = texts or any(names_other_signal(column.name) for column in signals)
     if has_particulars and len(values) >= _FEWEST_UNRELATED_ROWS and not _has_curve(varying):
-        return None if any(map(_may_be_lead, signals)) else "no column follows on from one row to the next"
+        return "no column follows on from one row to the next"
     return None
 
 

@@ -17,7 +17,7 @@ from ecgclean.io.table.text import TextFile
 
 _MOST_FOOTER_LINES = 50
 _EMPTY_ROW = re.compile(r'\n[ \t,;|"\r\f\xa0\udca0]*\n')
-_WITHOUT_NUMBERS = str.maketrans("", "", "0123456789+-.,;:|\t eE")
+_IN_NUMBERS = b"0123456789+-.,;:|\t eE"
 _KEY_AND_VALUE = re.compile(r"""[\s"']*([^\W\d][^:=,;\t|"]{0,30}?)["']?(?:\s*[:=,;\t|][\s"']*(\w)|\s+(\d))""")
 
 
@@ -73,9 +73,10 @@ class RowFinder:
 
     def _sift(self, lines: list[str], numbers: Sequence[int]) -> Rows:
         text = "\n".join(["", *lines, ""])
-        wordy = self._wordy_lines(lines, text)
+        words = text.encode("utf-8", "replace").translate(None, _IN_NUMBERS)
+        wordy = self._wordy_lines(lines, words)
         cut_off = self._cut_off(lines)
-        has_others = any(mark in text for mark in ("#", "%", "//", "`")) or _EMPTY_ROW.search(text)
+        has_others = any(mark in words for mark in (b"#", b"%", b"`")) or "//" in text or _EMPTY_ROW.search(text)
         if not (self._held or wordy or has_others or self._layout.is_foreign or cut_off is not None):
             return Rows(lines, numbers)
         for position, (number, line) in enumerate(zip(numbers, lines, strict=True)):
@@ -101,12 +102,11 @@ class RowFinder:
         found, self._found = self._found, []
         return Rows([line for _, line in found], [number for number, _ in found])
 
-    def _wordy_lines(self, lines: list[str], text: str) -> set[int]:
-        """Lines that are alike but for their numbers are judged by one of them, which keeps long tables quick."""
-        words = text.translate(_WITHOUT_NUMBERS)
+    def _wordy_lines(self, lines: list[str], words: bytes) -> set[int]:
+        """`words` are the lines without their numbers. Lines that are alike in those are judged by one, for speed."""
         if len(words) <= len(lines) + 1:
             return set()
-        by_line = words.split("\n")[1:-1]
+        by_line = words.split(b"\n")[1:-1]
         kinds = {key for key, line in dict(zip(by_line, lines, strict=True)).items() if key and self._is_wordy(line)}
         if not kinds:
             return set()

@@ -14,7 +14,7 @@ from ecgclean.io.channels import names_other_signal
 from ecgclean.io.table.blocks import Unpaused, paused_blocks, with_pauses
 from ecgclean.io.table.body import Body
 from ecgclean.io.table.cells import Kind
-from ecgclean.io.table.clock import Clock, UnevenClock, fit_clock
+from ecgclean.io.table.clock import Clock, UnevenClock, fit_clock, plain_step
 from ecgclean.io.table.columns import Column, Role
 from ecgclean.io.table.grid import Grid
 from ecgclean.io.table.layout import Layout
@@ -131,15 +131,22 @@ def _best_clock(
 
 
 def _without_gaps(stamps: Samples) -> Samples:
-    """A row without a stamp shares that of the row before."""
+    """A row without a stamp comes one step after the row before. Where most have none, it is of the same packet."""
     if not any(np.isnan(stamps[start:stop]).any() for start, stop in spans(len(stamps))):
         return stamps
-    blocks = (stamps[start:stop] for start, stop in spans(len(stamps)))
-    previous = next(block[~np.isnan(block)][0] for block in blocks if not np.isnan(block).all())
+    blocks = ((start, stamps[start:stop]) for start, stop in spans(len(stamps)))
+    row, block = next((start, block) for start, block in blocks if not np.isnan(block).all())
+    steps = np.diff(block)
+    steps = steps[~np.isnan(steps)]
+    step = plain_step(steps) if 2 * len(steps) > len(block) else 0.0
+    first = int(np.isnan(block).argmin())
+    previous = block[first] - (row + first + 1) * step
     filled = Spool()
     for start, stop in spans(len(stamps)):
         block = np.append(previous, stamps[start:stop])
-        block = block[np.maximum.accumulate(np.where(np.isnan(block), 0, np.arange(len(block))))]
+        rows = np.arange(len(block))
+        stamped = np.maximum.accumulate(np.where(np.isnan(block), 0, rows))
+        block = block[stamped] + (rows - stamped) * step
         filled.append(block[1:])
         previous = block[-1]
     return filled

@@ -26,8 +26,8 @@ def obstacle(settings: Settings) -> str | None:
             return "the mains frequency must be found (give --line HZ to filter live)"
     if settings.fs is None:
         return "the sampling rate must be read from it (give --fs to filter live)"
-    if settings.truth or settings.plot or settings.html:
-        return "--truth, --plot and --html need all of it"
+    if settings.truth or settings.plot or settings.html or settings.mark_unusable:
+        return "--truth, --plot, --html and --mark-unusable need all of it"
     return None
 
 

@@ -47,6 +47,13 @@ def test_a_spoiled_first_row_shifts_no_sample(top, row, cell, both_ways, ecg):
     np.testing.assert_array_equal(values, [np.nan, *ecg[1:]])
 
 
+@pytest.mark.parametrize("rows", [[0], [400], range(1000, 1030)])
+@pytest.mark.parametrize("cell", ["", "about 1.5"])
+def test_a_spoiled_time_costs_no_sample(rows, cell, both_ways, ecg):
+    lines = (f"{cell if k in rows else k / 250},{v}," for k, v in enumerate(ecg))
+    np.testing.assert_array_equal(both_ways(text_of("time (s),ECG,note\n", lines), fs=None)[0], ecg)
+
+
 @pytest.mark.parametrize("separator", [",", " ", "\t"])
 @pytest.mark.parametrize("timed", [False, True])
 def test_leads_off_in_place_of_whole_rows(separator, timed, read_text, ecg):
@@ -82,6 +89,7 @@ def test_stray_quotes_swallow_no_rows(both_ways, ecg):
     [
         ("timestamp,source,value\n", "2026-01-05 09:00:{t:09.6f},ECG,{v}", "2026-01-05 09:00:{t:02.0f},Heart Rate,71"),
         ("time,type,value\n", "{t},ecg,{v}", "{t},vo2,31"),
+        ("time,name,value\n", "{t},waveform,{v}", "{t},Pulse,71"),
         ("time,value,unit\n", "{t},{v},uV", "{t},71,bpm"),
         ("", "ECG,{t},{v}", "HR,{t},71"),
         ("", "ECG,{v}", "ACC,0.1,0.2,0.9"),

@@ -70,6 +70,13 @@ def test_settings_and_particulars(kind, read_text, read_pipe):
     assert "not a recording" in refusal_of(LISTS[kind], read_text, read_pipe)
 
 
+@pytest.mark.parametrize("row", ["{sample}", "{sample},N", "{time:.3f}  {sample}  N  0  0"])
+def test_a_list_of_beats(row, read_text, read_pipe):
+    samples = np.cumsum(np.random.default_rng(3).integers(250, 330, 100))
+    text = "".join(row.format(sample=sample, time=sample / 360) + "\n" for sample in samples)
+    assert "list of beats" in refusal_of(text, read_text, read_pipe)
+
+
 def test_fs_alone_is_not_advised_for_intervals(read_text):
     with pytest.raises(InputError, match=r"none of its columns \(RR\) looks like an ECG"):
         read_text("RR (ms)\n812\n798\n805\n")
