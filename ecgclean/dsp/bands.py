@@ -50,6 +50,10 @@ class Spectrum:
     def of(cls, x: Reals, fs: float, size: int) -> Spectrum:
         return cls(np.fft.rfft(close_circle(x, size), norm="forward"), size / fs, x.shape[1] / fs)
 
+    def with_samples(self, x: Reals) -> Spectrum:
+        """The spectrum of other leads of the same rate and length."""
+        return replace(self, bins=np.fft.rfft(close_circle(x, self.size), norm="forward"))
+
     @property
     def size(self) -> int:
         return 2 * (self.bins.shape[1] - 1)

@@ -1,4 +1,9 @@
-"""Finds QRS complexes in noisy leads of any units."""
+"""Finds QRS complexes in noisy leads of any units, at 20 to 800 beats a minute.
+
+The detector follows Pan and Tompkins (1985): band-pass, square, smooth, and keep the peaks over an adaptive threshold,
+with a refractory period and a test for T waves. Unlike theirs it is not causal, takes its threshold from running
+medians, weights several leads by how clear their beats are, and shrinks its time scales for a fast heart.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgclean.dsp.running import running_median
+from ecgclean.dsp.heart_scale import heart_scale
+from ecgclean.dsp.robust import running_median
 
 Indices = NDArray[np.int64]
 Floats = NDArray[np.floating[Any]]
@@ -27,8 +33,12 @@ _T_WAVE_SHARE = 0.3
 _PEAK_SEARCH_S = 0.05
 
 
-def find_beats(x: Floats, fs: float) -> Indices:
-    """Sample numbers of the R peaks in `x`, which is (leads, samples) and has no NaN."""
+def find_beats(x: Floats, fs: float, scale: float | None = None) -> Indices:
+    """Sample numbers of the R peaks in `x`, which is (leads, samples) and has no NaN.
+
+    `scale` is the result of `heart_scale`, where that is known already.
+    """
+    fs /= scale or heart_scale(x, fs)
     step = max(1, int(fs / _WORKING_RATE_HZ))
     rate = fs / step
     if x.shape[1] < 2 * _FILTER_S * fs or rate < 2 * _QRS_BAND_HZ[0] + 2:

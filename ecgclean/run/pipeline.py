@@ -15,7 +15,7 @@ from ecgclean.core.samples import Samples
 from ecgclean.core.stage import LeadOutput, StageInput
 from ecgclean.core.step import Step, describe
 from ecgclean.dsp.flats import find_unusable
-from ecgclean.metrics.scorer import Scorer
+from ecgclean.metrics.scorer import score_leads
 from ecgclean.report.document import ChannelOutcome, denoise_report
 from ecgclean.report.result import Result
 from ecgclean.run.references import References, truth_for
@@ -114,10 +114,11 @@ def clean_record(
         started = time.perf_counter()
         runs = run_steps(steps, given, lambda step, lead=first: references.aligned(step, lead))  # type: ignore[misc]
         cleaned_at = time.perf_counter()
+        cleaned = [output.samples for output in runs[-1][1]]
+        scores = score_leads(leads, cleaned, first.fs, [truths.get(index) for index in group], lines_in(given))
         for position, (index, lead, line) in enumerate(zip(group, leads, lines_in(given), strict=True)):
             stages = [(step, outputs[position]) for step, outputs in runs]
-            metrics = Scorer(lead, first.fs, truths.get(index), line).score(stages[-1][1].samples)
-            outcomes[index] = ChannelOutcome(stages, line, metrics, find_unusable(lead, first.fs))
+            outcomes[index] = ChannelOutcome(stages, line, scores[position], find_unusable(lead, first.fs))
         timing["clean_s"] += cleaned_at - started
         timing["metrics_s"] += time.perf_counter() - cleaned_at
 
