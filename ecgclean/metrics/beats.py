@@ -131,7 +131,8 @@ def dominant_beats(leads: Sequence[FloatArray], peaks: Indices, excerpts: Excerp
     if len(peaks) < FEWEST_BEATS or excerpts.fs < _LOWEST_RATE_HZ:
         return None
     window = BeatWindow.around(peaks, excerpts.fs)
-    lag, half, shift = (max(1, window.points(each)) for each in (_SLOPE_S, _MATCHED_S, _LARGEST_SHIFT_S))
+    lag, shift = max(1, window.points(_SLOPE_S)), max(1, window.points(_LARGEST_SHIFT_S))
+    half = max(2, window.points(_MATCHED_S))
     reach = lag + half + shift
     peaks = peaks[excerpts.hold(peaks, reach * window.step, reach * window.step)]
     if len(peaks) < FEWEST_BEATS:
