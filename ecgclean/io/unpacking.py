@@ -59,12 +59,14 @@ class Scratch:
     """Temporary files that stand in for the user's. Messages name the user's file, never its stand-in."""
 
     def __init__(self) -> None:
-        self._folder = tempfile.mkdtemp(prefix="ecgclean-")
+        self._folder = ""
         self._real_names: dict[str, str] = {}
-        weakref.finalize(self, _remove, self._folder, os.getpid())
 
     def path_for(self, real: str, suffix: str, beside: Path | None = None) -> Path:
         """A new name for a stand-in of `real`; with `beside`, it shares that file's stem."""
+        if not self._folder:
+            self._folder = tempfile.mkdtemp(prefix="ecgclean-")
+            weakref.finalize(self, _remove, self._folder, os.getpid())
         stem = beside.stem if beside else os.urandom(8).hex()
         path = Path(self._folder, stem + (suffix if re.fullmatch(r"\.[-\w]{1,20}", suffix, re.ASCII) else ".tmp"))
         self._real_names |= {str(path): real, path.name: os.path.basename(real)}
@@ -158,6 +160,9 @@ class Scratch:
         return replace(record, warnings=tuple(map(self._restore, record.warnings)))
 
     def _restore(self, text: str) -> str:
+        if not self._folder:
+            return text
+
         def real_name(match: re.Match[str]) -> str:
             return self._real_names.get(match[0]) or self._real_names.get(match[1], match[1]) + match[2]
 

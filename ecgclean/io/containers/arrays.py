@@ -52,7 +52,7 @@ def read_arrays(path: Path, variables: Variables, request: Request) -> Record:
     warnings = [] if request.variable else _left_out(path, variables, [place for place, _ in chosen])
     channels: list[Channel] = []
     all_columns: list[_Column] = []
-    timed = None
+    timed = stated = None
     for place, row in chosen:
         description = Description(variables, place)
         columns = _columns(path, variables, place, row, description, warnings)
@@ -63,7 +63,7 @@ def read_arrays(path: Path, variables: Variables, request: Request) -> Record:
         ]
         all_columns += columns
         if fs is None:
-            timed = time
+            timed, stated = time, description.rate()
         else:
             channels += [
                 Channel(column.name, fs, column.samples, column.units, resolution=column.step) for column in columns
@@ -73,7 +73,7 @@ def read_arrays(path: Path, variables: Variables, request: Request) -> Record:
     ):
         raise InputError(f"The arrays chosen in {path} differ in duration. Give --variable one of them.")
     if timed:
-        record = read_rows(path, _as_rows([timed, *all_columns]), request)
+        record = read_rows(path, _as_rows([timed, *all_columns]), request, stated[0] if stated else None)
         return replace(record, warnings=(*warnings, *record.warnings))
     return assemble(path, channels, request, list(dict.fromkeys(warnings)))
 
@@ -127,9 +127,7 @@ def _columns(
     samples = [StoredColumn(partial(fetch, column), length) for column in range(count)]
     names = description.names(count)
     if count > _USUAL_CHANNELS and not names:
-        glimpse = np.array([column[:_GLIMPSE_SAMPLES] for column in samples])
-        # Time runs along the axis on which neighbours are alike.
-        if np.nansum(np.abs(np.diff(glimpse, axis=1))) > np.nansum(np.abs(np.diff(glimpse, axis=0))):
+        if _time_runs_across(samples):
             raise InputError(f"{what} looks like {length:,} separate beats or strips, not one recording. {pick}")
         warnings.append(f"{what} was read as {count} channels of one recording. If they are separate ones, {pick}")
     own = label_of(variables, place)
@@ -141,6 +139,12 @@ def _columns(
         _Column(name, units or stated, column, step)
         for (name, units), stated, column in zip(titles, stated_units, samples, strict=True)
     ]
+
+
+def _time_runs_across(columns: list[StoredColumn]) -> bool:
+    """Time runs along the axis on which neighbours are alike."""
+    glimpse = np.array([column[:_GLIMPSE_SAMPLES] for column in columns])
+    return bool(np.nansum(np.abs(np.diff(glimpse, axis=1))) > np.nansum(np.abs(np.diff(glimpse, axis=0))))
 
 
 def _decimal_step(array: FloatArray) -> float | None:

@@ -13,7 +13,7 @@ from ecgclean.io.table import read_table
 from ecgclean.io.unpacking import Scratch
 
 
-def read_rows(path: Path, rows: Iterable[Sequence[object]], request: Request) -> Record:
+def read_rows(path: Path, rows: Iterable[Sequence[object]], request: Request, stated_fs: float | None = None) -> Record:
     scratch = Scratch()
     table = scratch.path_for(str(path), ".tsv")
     with scratch.naming_real_files():
@@ -24,4 +24,5 @@ def read_rows(path: Path, rows: Iterable[Sequence[object]], request: Request) ->
                     text.write(" ".join(str(row[0]).splitlines()) + "\n")
                 else:
                     writer.writerow(row)
-        return scratch.adopt(read_table(table, fs=request.fs, start=request.start, stop=request.stop))
+        fs, start, stop, _ = request
+        return scratch.adopt(read_table(table, fs=fs, start=start, stop=stop, stated_fs=stated_fs))

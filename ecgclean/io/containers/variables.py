@@ -94,8 +94,8 @@ def signals_among(variables: Variables) -> list[Place]:
 
 
 def label_of(variables: Variables, place: Place) -> str:
-    """What the file calls an array: the sensor or title that it gives, or else the array's name."""
-    for key in ("sensor", "label", "title", "name"):
+    """What the file calls an array: the sensor or label that it gives, or else the array's name."""
+    for key in ("sensor", "label"):  # A `name` or a `title` may be the patient's.
         texts = texts_in(variables.get((*place, key)))
         if texts and len(texts) == 1 and texts[0] and texts[0].upper() != "RAW":
             return texts[0]

@@ -159,6 +159,11 @@ def test_missing_times_are_gaps(leads, holds):
     holds(read("a.npz"), np.where(np.isin(np.arange(2000), kept), leads[0], np.nan))
 
 
+def test_a_stated_rate_wins_over_jittered_times(leads, holds):
+    np.savez("a.npz", ecg=leads[0], fs=500, time=np.repeat(TIME[::20], 20) * 1.004)
+    holds(read("a.npz"), leads[0])
+
+
 @pytest.mark.parametrize("type", ["u2", ">i2", "f2", "i8"])
 def test_number_types(type, holds):
     numbers = (1000 + 900 * np.sin(np.arange(500) / 7)).astype(type)
