@@ -76,10 +76,3 @@ def _estimated_error(metrics: dict[str, Any]) -> float | None:
         # A filter that only amplifies shows in both figures, and cannot have done more harm than it made change.
         distortion = min(math.hypot(shape_change, metrics["off_line_added_pct"]), max(distortion, shape_change))
     return math.hypot(metrics["line_left_pct"] or 0.0, distortion)
-
-
-class Scorer:
-    """One lead by itself."""
-
-    def __init__(self, noisy: Samples, fs: float, truth: Samples | None, line: Line) -> None:
-        self.score = lambda cleaned: score_leads([noisy], [cleaned], fs, [truth], [line])[0]
