@@ -12,7 +12,7 @@ from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
 from ecgclean.filters.adaptive import LANES
 from ecgclean.filters.rls import ceiling_of_p, track
-from ecgclean.filters.simd import any_above, as_columns, as_rows, load, load_square, store, sum_of_rows, total
+from ecgclean.dsp.simd import any_above, as_columns, as_rows, load, load_square, store, sum_of_rows, total
 
 
 @jit.kernel

@@ -1,144 +1,168 @@
-"""From samples to the complex envelope of one mains harmonic and back.
+"""Complex demodulation: from samples to the envelope of one mains harmonic, and back.
 
 The envelope has two rates: frames, 50 a second, resolve a QRS complex; cells of five frames are what is smoothed.
+Samples are held in polyphase form, as (leads, place within a frame, frames), so that loops run along whole rows.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgclean.blind.mains.spectra import alias
+from ecgclean.blind.mains.spectra import Float32Array, alias
+from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
+from ecgclean.dsp.gaps import Mask
 
 ComplexArray = NDArray[np.complex128]
-BoolArray = NDArray[np.bool_]
 
 CELL_FRAMES = 5
 WINDOW_FRAMES = 5
-# Frames overlap, so their noise counts this many times over: the frame rate over the window's noise bandwidth.
+# Frames overlap, so their noise counts this many times over: the frame rate over a Blackman window's noise bandwidth.
 FRAME_OVERLAP = WINDOW_FRAMES / 1.73
 
-_FRAME_RATE = 50.0
-_MIRRORED_HZ = 0.5
+_FRAME_RATE_HZ = 50.0  # puts the other harmonics of 50 Hz in the window's nulls
+_MIRRORED_HZ = 1.0  # a line this close to its mirror image cannot be told from it
 
 
-@dataclass(frozen=True)
 class Grid:
-    """The frames and cells of a block of samples."""
+    """The frames and cells of a block of samples. A `coarse` one has half the rates, for faint and steady mains."""
 
-    fs: float
-    samples: int
-    coarse: bool = False  # half the rates, for faint and steady mains
+    def __init__(self, fs: float, samples: int, coarse: bool = False) -> None:
+        self.fs, self.samples, self.coarse = fs, samples, coarse
+        self.hop = max(2, round(fs / _FRAME_RATE_HZ)) * (2 if coarse else 1)
+        self.cell_samples = self.hop * CELL_FRAMES
+        self.cell_s = self.cell_samples / fs
+        self.cells = max(2, math.ceil(samples / self.cell_samples))
+        self.frames = self.cells * CELL_FRAMES
 
-    @cached_property
-    def hop(self) -> int:
-        return max(2, round(self.fs / _FRAME_RATE)) * (2 if self.coarse else 1)
+    def to_phases(self, values: FloatArray) -> Float32Array:
+        """(leads, samples) in polyphase form, filled out to whole cells with zeros."""
+        phases = np.zeros((len(values), self.hop, self.frames), np.float32)
+        whole, rest = divmod(self.samples, self.hop)
+        phases[:, :, :whole] = values[:, : whole * self.hop].reshape(len(values), whole, self.hop).swapaxes(1, 2)
+        if rest:
+            phases[:, :rest, whole] = values[:, -rest:]
+        return phases
 
-    @cached_property
-    def cell_samples(self) -> int:
-        return self.hop * CELL_FRAMES
+    def to_samples(self, phases: Float32Array) -> FloatArray:
+        return phases.swapaxes(1, 2).astype(float, order="C").reshape(len(phases), -1)[:, : self.samples]
 
-    @cached_property
-    def cell_s(self) -> float:
-        return self.cell_samples / self.fs
-
-    @cached_property
-    def cells(self) -> int:
-        return max(2, math.ceil(self.samples / self.cell_samples))
-
-    @cached_property
-    def frames(self) -> int:
-        return self.cells * CELL_FRAMES
-
-    def rows(self, values: NDArray[np.generic], fill: float) -> np.ndarray:
-        """A copy of the block with one row a frame, filled out to whole cells."""
-        rows = np.empty(self.frames * self.hop, values.dtype)
-        rows[: self.samples], rows[self.samples :] = values, fill
-        return rows.reshape(self.frames, self.hop)
-
-    def whole_frames(self, missing: BoolArray | None) -> BoolArray:
+    def whole_frames(self, missing: Mask | None = None) -> Mask:
         """Which frames have every sample of their window."""
-        side = WINDOW_FRAMES // 2
-        broken = np.ones(self.frames + 2 * side, bool)
-        if missing is None:
-            broken[side : side + self.samples // self.hop] = False
-        else:
-            broken[side:-side] = self.rows(missing, True).any(axis=1)
-        return ~np.logical_or.reduce([broken[shift : shift + self.frames] for shift in range(WINDOW_FRAMES)])
+        side, count = WINDOW_FRAMES // 2, self.samples // self.hop
+        whole = np.zeros(self.frames, bool)
+        whole[side : max(0, count - side)] = True
+        if missing is not None:
+            broken = np.flatnonzero(missing[: count * self.hop].reshape(count, self.hop).any(axis=1))
+            whole[np.clip(broken[:, None] + np.arange(-side, side + 1), 0, self.frames - 1)] = False
+        return whole
 
 
 class Band:
-    """A band-pass about one frequency, sampled once a frame. Its output still turns at that frequency."""
+    """A band-pass about one frequency, sampled once a frame. `carrier` is the harmonic, of unit size, at each frame."""
 
     def __init__(self, grid: Grid, frequency_hz: float) -> None:
-        hop, size = grid.hop, grid.hop * WINDOW_FRAMES
-        angle = 2 * math.pi * frequency_hz / grid.fs
-        self.apparent_hz = float(alias(frequency_hz, grid.fs))
+        self._hop, self._angle = grid.hop, 2 * math.pi * frequency_hz / grid.fs
+        self.apparent_hz = alias(frequency_hz, grid.fs)
         self.mirror_hz = 2 * min(self.apparent_hz, grid.fs / 2 - self.apparent_hz)  # how far off its image lies
-        self.mirrored = self.mirror_hz < 2 * _MIRRORED_HZ
+        self.mirrored = self.mirror_hz < _MIRRORED_HZ
 
-        times = np.arange(size) - (size - 1) / 2
-        window = np.blackman(2 * size + 1)[1::2]
-        wave = np.exp(-1j * angle * times)
+    def analyse(self, phases: Float32Array, carrier: ComplexArray) -> ComplexArray:
+        """The envelope at each of (leads, frames); zero where the window leaves the block."""
+        frames = np.zeros((len(phases), len(carrier)), np.complex128)
+        _analyse(phases, self._taps, carrier, np.empty((2, len(carrier)), np.float32), frames)
+        return frames
+
+    def add(self, envelope: ComplexArray, carrier: ComplexArray, phases: Float32Array) -> None:
+        """Add to `phases` the wave that has this envelope at each of (leads, cells)."""
+        _add(envelope, carrier, self._angle, np.empty((2, len(carrier) + 2), np.float32), phases)
+
+    @cached_property
+    def _taps(self) -> Float32Array:
+        """(place within a frame, frame of the window, real and imaginary part)."""
+        times, window, trends = _window(self._hop)
+        wave = np.exp(-1j * self._angle * times)
         taps = window * wave
-        for trend in (np.ones(size), times):  # No offset or slope of the baseline may leak in.
-            taps -= window * trend * (taps @ trend) / (window @ trend**2)
+        taps -= window * (trends * (taps * trends).sum(axis=1)[:, None]).sum(axis=0)  # No baseline may leak in.
         # At half the sampling rate the line and its image arrive together, and each carries half.
-        taps *= (1 if self.mirrored else 2) / (taps @ wave.conj())
-        self._analysis = np.stack([taps.real, taps.imag], axis=-1).reshape(WINDOW_FRAMES, hop, 2)
+        taps *= (1 if self.mirrored else 2) / (taps / wave).sum()
+        return taps.view(float).reshape(WINDOW_FRAMES, self._hop, 2).swapaxes(0, 1).astype(np.float32, order="C")
 
-        offsets = np.arange(hop) - (hop - 1) / 2 + hop * np.array([[1], [0], [-1]])
-        pulses = np.maximum(0, 1 - np.abs(offsets) / hop) * np.exp(1j * angle * offsets)
-        self._synthesis = np.stack([pulses.real, -pulses.imag], axis=1).reshape(6, hop)
-        self._frame_turn = np.exp(1j * angle * hop)
 
-    def analyse(self, rows: FloatArray) -> ComplexArray:
-        """One value a frame; those whose window leaves the block are zero."""
-        side, whole = WINDOW_FRAMES // 2, len(rows) - WINDOW_FRAMES + 1
-        frames = np.zeros((len(rows), 2))
-        for shift, taps in enumerate(self._analysis):
-            frames[side:-side] += rows[shift : shift + whole] @ taps
-        return frames.view(np.complex128)[:, 0]
+@lru_cache(maxsize=8)
+def _window(hop: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Times about the centre, the window, and an offset and a slope that are orthonormal under it."""
+    size = hop * WINDOW_FRAMES
+    times, window = np.arange(size) - (size - 1) / 2, np.blackman(2 * size + 1)[1::2]
+    trends = np.array([np.ones(size), times])
+    return times, window, trends / np.sqrt((window * trends**2).sum(axis=1))[:, None]
 
-    def synthesise(self, frames: ComplexArray) -> FloatArray:
-        """The rows of samples that have these frames."""
-        neighbours = np.empty((len(frames), 3), np.complex128)
-        neighbours[1:, 0], neighbours[:, 1], neighbours[:-1, 2] = frames[:-1], frames, frames[1:]
-        neighbours[0, 0], neighbours[-1, 2] = frames[0] / self._frame_turn, frames[-1] * self._frame_turn
-        return neighbours.view(np.float64) @ self._synthesis
+
+@jit.vector_kernel
+def _analyse(
+    phases: Float32Array, taps: Float32Array, carrier: ComplexArray, sums: Float32Array, frames: ComplexArray
+) -> None:
+    count, real, imaginary = len(carrier) - WINDOW_FRAMES + 1, sums[0], sums[1]
+    for lead in range(len(phases)):
+        for at in range(count):
+            real[at] = imaginary[at] = 0.0
+        for phase in range(len(taps)):
+            x, t = phases[lead, phase], taps[phase]
+            r0, r1, r2, r3, r4 = t[0, 0], t[1, 0], t[2, 0], t[3, 0], t[4, 0]
+            i0, i1, i2, i3, i4 = t[0, 1], t[1, 1], t[2, 1], t[3, 1], t[4, 1]
+            for at in range(count):
+                x0, x1, x2, x3, x4 = x[at], x[at + 1], x[at + 2], x[at + 3], x[at + 4]
+                real[at] += r0 * x0 + r1 * x1 + r2 * x2 + r3 * x3 + r4 * x4
+                imaginary[at] += i0 * x0 + i1 * x1 + i2 * x2 + i3 * x3 + i4 * x4
+        for at in range(count):
+            frames[lead, at + 2] = complex(real[at], imaginary[at]) * carrier[at + 2].conjugate()
+
+
+@jit.vector_kernel
+def _add(
+    envelope: ComplexArray, carrier: ComplexArray, angle: float, parts: Float32Array, phases: Float32Array
+) -> None:
+    """Interpolate linearly twice: from cells to frames, and from each frame and its nearer neighbour to samples."""
+    leads, hop, count = phases.shape
+    real, imaginary, last = parts[0], parts[1], envelope.shape[1] - 1
+    turn = complex(math.cos(angle * hop), math.sin(angle * hop))
+    for lead in range(leads):
+        for cell in range(last + 1):
+            left, right = cell if cell else 1, cell + 1 if cell < last else last
+            before = envelope[lead, left] - envelope[lead, left - 1]
+            after = envelope[lead, right] - envelope[lead, right - 1]
+            for frame in range(CELL_FRAMES):
+                offset, at = (frame - CELL_FRAMES // 2) / CELL_FRAMES, cell * CELL_FRAMES + frame
+                value = (envelope[lead, cell] + offset * (before if offset < 0 else after)) * carrier[at]
+                real[at + 1], imaginary[at + 1] = value.real, value.imag
+        first, final = complex(real[1], imaginary[1]) * turn.conjugate(), complex(real[count], imaginary[count]) * turn
+        real[0], imaginary[0], real[count + 1], imaginary[count + 1] = first.real, first.imag, final.real, final.imag
+        for phase in range(hop):
+            offset = phase - (hop - 1) / 2
+            share, side = abs(offset) / hop, 0 if offset < 0 else 2
+            own = (1 - share) * complex(math.cos(angle * offset), math.sin(angle * offset))
+            other = share / (1 - share) * own * (turn if offset < 0 else turn.conjugate())
+            a, b, c, d = np.float32(own.real), np.float32(own.imag), np.float32(other.real), np.float32(other.imag)
+            row, near_real, near_imaginary = phases[lead, phase], real[side:], imaginary[side:]
+            for at in range(count):
+                row[at] += a * real[at + 1] - b * imaginary[at + 1] + c * near_real[at] - d * near_imaginary[at]
 
 
 def phasor(phase: FloatArray) -> ComplexArray:
     """exp(i phase) to seven digits, several times quicker than NumPy's."""
     wrapped = (phase - 2 * math.pi * np.rint(phase / (2 * math.pi))).astype(np.float32)
-    result = np.empty(len(phase), np.complex128)
+    result = np.empty(phase.shape, np.complex128)
     result.real, result.imag = np.cos(wrapped), np.sin(wrapped)
     return result
 
 
-def subdivide(values: np.ndarray, parts: int) -> np.ndarray:
-    """An odd number of `parts` of each value, on straight lines between the centres and on past the outer ones."""
-    slopes = np.diff(values) * (1 / parts)
-    before, after = np.concatenate([slopes[:1], slopes]), np.concatenate([slopes, slopes[-1:]])
-    finer = np.empty((len(values), parts), values.dtype)
-    for column in range(parts):
-        offset = column - parts // 2
-        np.add(values, offset * (before if offset < 0 else after), out=finer[:, column])
-    return finer.ravel()
-
-
-def cells_to_frames(cells: np.ndarray) -> np.ndarray:
-    return subdivide(cells, CELL_FRAMES)
-
-
 def cells_at(cells: np.ndarray, positions: FloatArray) -> np.ndarray:
-    """The lines of `subdivide` at any positions, counted in cells from the first centre."""
+    """Straight lines between cells and on past the outer ones, at positions counted in cells from the first centre."""
     if len(cells) == 1:
         return np.full(len(positions), cells[0])
-    left = np.clip(np.floor(positions).astype(np.intp), 0, len(cells) - 2)
-    return np.asarray(cells[left] + (positions - left) * (cells[left + 1] - cells[left]))
+    left = np.minimum(np.maximum(positions, 0).astype(np.intp), len(cells) - 2)
+    return np.asarray(cells[left] + (positions - left) * np.diff(cells)[left])

@@ -1,4 +1,4 @@
-"""Estimate the mains in one block of one lead."""
+"""Estimate the mains in one block of several leads."""
 
 from __future__ import annotations
 
@@ -8,194 +8,213 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgclean.blind.mains.bands import (
-    CELL_FRAMES,
-    WINDOW_FRAMES,
-    BoolArray,
-    ComplexArray,
-    cells_at,
-    cells_to_frames,
-    phasor,
-)
-from ecgclean.blind.mains.gaps import Gaps, fresh_starts
+from ecgclean.blind.mains.bands import CELL_FRAMES, WINDOW_FRAMES, Band, ComplexArray, cells_at, phasor
+from ecgclean.blind.mains.fast_hearts import nearest_heart_harmonic_hz
+from ecgclean.blind.mains.gaps import Gaps
 from ecgclean.blind.mains.smoother import follow
 from ecgclean.blind.mains.steps import crossing, find_steps, step_frames
-from ecgclean.blind.mains.supply import Sighting, Supply
-from ecgclean.blind.mains.weights import Cells, pool
+from ecgclean.blind.mains.supply import Supply
+from ecgclean.blind.mains.weights import Cells, add_cells, pool
 from ecgclean.core.samples import FloatArray
+from ecgclean.dsp.gaps import Mask, fill_gaps
 
-_CROWDED_HZ = 27.0  # lines closer than this show in each other's band
+Patch = tuple[int, int, FloatArray | float]  # start, stop, and the mains there in place of what the envelopes give
+
+_CROWDED_HZ = 27.0  # lines closer than this lie within the main lobe of each other's window
 _MOST_ROUNDS = 6
 _SETTLED = 0.5  # a change of this power, over a cell's noise, calls for another round
-_NARROWEST_LIMIT_HZ = 0.2
-_CROSSING_CELLS = 3
-_PRESENT_SNR = 0.05
+_NARROWEST_LIMIT_HZ = 0.2  # however close a neighbour lies, a smoother may follow a supply's usual drift
+_STEADY_HZ = 0.04  # mains that needs no wider a smoother in any lead has no wander worth following
+_WITHIN_REACH_HZ = 3.0  # the widest smoother keeps a sixth of a tone this far off
+_CROSSING_CELLS = 3  # to each side of a step, which the window and the smoother blur
+_PRESENT_SNR = 0.05  # in one cell; the narrowest smoothers can tell this much mains from none
 
 
 @dataclass
 class Estimate:
-    """The mains in a block of one lead."""
+    """The mains in a block. Every array and list has an entry for each lead."""
 
-    mains: FloatArray
-    power: dict[int, FloatArray]  # by order, for each cell
-    present: BoolArray  # for each cell
-    steps: list[int]  # samples
-    bandwidth_hz: float
+    supply: Supply
+    envelopes: list[ComplexArray]  # one for each order, over `scale`
+    scale: FloatArray  # (leads, 1)
+    patches: list[list[Patch]]
+    live: Mask  # the cells that hold any samples
+    present: Mask  # the cells that show mains
+    steps: list[list[int]]  # samples
+    bandwidth_hz: FloatArray
+    heart_hz: FloatArray  # how far off the nearest harmonic of a fast, steady heart lies
 
 
 @dataclass
 class _Fit:
+    cells: Cells
     envelope: ComplexArray
-    bandwidth_hz: float
-    precision: float
+    bandwidth_hz: FloatArray
 
 
-class LeadFit:
-    """Making it gives a `sighting` of the clearest harmonic, `orders[0]`. Once the supply is locked, call `finish`."""
+def estimate(values: FloatArray, orders: Sequence[int], supply: Supply) -> Estimate:
+    """The mains in (leads, samples). The strongest harmonic must be `orders[0]`: it shows the steps and the wander."""
+    return _Block(values, orders, supply).estimate()
 
+
+class _Block:
     def __init__(self, values: FloatArray, orders: Sequence[int], supply: Supply) -> None:
-        self._values, self._orders, self._supply, self._grid = values, orders, supply, supply.grid
+        self._orders, self._supply, self._grid = orders, supply, supply.grid
+        self._bands = {order: Band(supply.grid, order * supply.frequency_hz) for order in orders}
         self._gaps = Gaps(values, supply.grid)
-        present = values if self._gaps.missing is None else values[~self._gaps.missing]
-        self._offset = float(present[0]) if len(present) else 0.0
-        self._scale = float(np.ptp(present) or 1) if len(present) else 1.0
-        self._residual = self._rows()
-        self._first_frames = supply.band(orders[0]).analyse(self._residual)
-        self.sighting = self._look(self._first_frames * supply.carrier(orders[0]).conj())
+        # About zero and of a size near one, so that float32 serves in any units.
+        self._values = values.copy() if self._gaps.missing else values
+        for lead, missing in self._gaps.missing.items():
+            self._values[lead] = fill_gaps(values[lead], missing)
+        low, high = self._values.min(axis=1, keepdims=True), self._values.max(axis=1, keepdims=True)
+        self._scale = np.where(high > low, high - low, 1.0)
+        self._values = self._values - (low + high) / 2
+        self._values *= 1 / self._scale
+        self._residual = supply.grid.to_phases(self._values)
+        self._heart_hz = np.full(len(values), np.inf)
+        if min(self._nearest_hz(1), self._bands[1].mirror_hz) >= _CROWDED_HZ:  # A neighbour would repeat as well.
+            self._heart_hz = nearest_heart_harmonic_hz(self._values, supply.grid.fs, supply.frequency_hz)
+        self._wary = self._heart_hz < _WITHIN_REACH_HZ
 
-    def _look(self, frames: ComplexArray) -> Sighting:
-        """Find the steps, and an envelope that is good enough to tell noise from mains."""
-        order, cell_s = self._orders[0], self._grid.cell_s
-        self._usable = self._gaps.usable.copy()
-        cells = pool(frames, self._usable)
-        fresh = fresh_starts(cells.precision)
-        steps, envelope = find_steps(cells, fresh, cell_s)
-        self._steps = step_frames(frames, self._usable, envelope, fresh, steps, 4 / cells.usual_precision)
-        starts = sorted({*fresh, *(round(frame / CELL_FRAMES) for frame in self._steps)} - {self._grid.cells})
-        for frame in self._steps:
-            self._usable[max(0, frame - WINDOW_FRAMES // 2 - 1) : frame + WINDOW_FRAMES // 2 + 1] = False
-        cells, widest_hz = pool(frames, self._usable, cells_to_frames(envelope)), self._widest_hz(order, True)
-        envelope, bandwidth_hz = follow(cells, starts, cell_s, widest_hz)
-        return Sighting(order, cells, envelope, starts, bandwidth_hz, widest_hz)
-
-    def finish(self) -> Estimate:
+    def estimate(self) -> Estimate:
         """Fit each harmonic in turn to what the others leave, again and again where they disturb each other."""
-        supply, grid = self._supply, self._grid
-        residual, mains = self._residual, np.zeros((grid.frames, grid.hop))
         fits: dict[int, _Fit] = {}
-        pending = self._orders
-        for _ in range(_MOST_ROUNDS):
+        disturbed = [order for order in self._orders if self._is_disturbed(order)]
+        for pending in [self._orders] + [disturbed] * (_MOST_ROUNDS - 1):
             settled = True
             for order in pending:
                 earlier = fits.get(order)
-                fit = fits[order] = self._fit(order, residual, earlier) if fits else self._first_fit()
-                change = fit.envelope - earlier.envelope if earlier else fit.envelope
-                wave = supply.band(order).synthesise(cells_to_frames(change) * supply.carrier(order))
-                residual -= wave
-                mains += wave
-                if self._gaps.bridged:
-                    self._gaps.fill(residual.ravel()[: grid.samples])
-                if self._disturbed(order) and np.mean(change.real**2 + change.imag**2) * fit.precision > _SETTLED:
-                    settled = False
+                fit = fits[order] = self._fit(order, earlier) if fits else self._first_fit(order)
+                if order in disturbed:
+                    change = (earlier.envelope if earlier else 0) - fit.envelope
+                    self._add_to_residual(order, change)
+                    powers = (change.real**2 + change.imag**2).mean(axis=1, keepdims=True)
+                    settled &= bool((powers * fit.cells.usual_precision <= _SETTLED).all())
             if settled:
                 break
-            pending = [order for order in self._orders if self._disturbed(order)]
-        return self._estimate(mains.ravel()[: grid.samples], fits)
+        return self._summary(fits)
 
-    def _first_fit(self) -> _Fit:
-        """The sighted harmonic again, if the supply's phase has since become known."""
-        supply, seen = self._supply, self.sighting
-        if not supply.locked:
-            return _Fit(seen.envelope, seen.bandwidth_hz, seen.cells.usual_precision)
-        frames = self._first_frames * supply.carrier(seen.order).conj()
-        if self._steps:  # A quickly turning phase can pass for a step, until it is known.
-            seen = self.sighting = self._look(frames)
-            expected = seen.envelope
-        else:
-            expected = seen.envelope * phasor(-seen.order * supply.wander)
-        return self._follow(pool(frames, self._usable, cells_to_frames(expected)), seen.widest_hz)
+    def _frames(self, order: int) -> ComplexArray:
+        return self._bands[order].analyse(self._residual, self._supply.carrier(order))
 
-    def _fit(self, order: int, residual: FloatArray, earlier: _Fit | None) -> _Fit:
-        frames = self._supply.band(order).analyse(residual) * self._supply.carrier(order).conj()
+    def _add_to_residual(self, order: int, envelope: ComplexArray) -> None:
+        self._bands[order].add(envelope, self._supply.carrier(order), self._residual)
+        for lead in self._gaps.bridged:
+            left = fill_gaps(self._grid.to_samples(self._residual[lead, None])[0], self._gaps.missing[lead])
+            self._residual[lead] = self._grid.to_phases(left[None])[0]
+
+    def _first_fit(self, order: int) -> _Fit:
+        """The strongest harmonic: once to learn the supply's phase, and again with that known."""
+        seen, steady, widest_hz = self._look(self._frames(order)), self._supply, self._widest_hz(order, True)
+        if self._grid.coarse or self._bands[order].mirrored or seen.bandwidth_hz.max() < _STEADY_HZ:
+            return seen
+        self._supply = steady.locked(order, seen.cells, seen.envelope, self._starts, widest_hz, self._wary)
+        if self._supply.wander is None:
+            return seen
+        frames = self._frames(order)
+        # A quickly turning phase can pass for a step, until it is known.
+        expected = self._look(frames).envelope if self._steps else seen.envelope * phasor(-order * self._supply.wander)
+        return self._follow(pool(frames, self._usable, expected), widest_hz)
+
+    def _look(self, frames: ComplexArray) -> _Fit:
+        """Find the steps, and an envelope that is good enough to tell noise from mains."""
+        fresh, cell_s = self._gaps.fresh, self._grid.cell_s
+        self._usable, self._starts = self._gaps.usable.copy(), fresh.copy()
+        cells = pool(frames, self._usable)
+        steps, envelope = find_steps(cells, fresh, cell_s)
+        self._steps: dict[int, list[int]] = {}  # frames, by lead
+        for lead in np.flatnonzero(steps.any(axis=1)).tolist():
+            usable, noise = self._usable[lead], 4 / cells.usual_precision[lead, 0]
+            self._steps[lead] = step_frames(frames[lead], usable, envelope[lead], fresh[lead], steps[lead], noise)
+            for frame in self._steps[lead]:
+                self._starts[lead, round(frame / CELL_FRAMES) % self._grid.cells] = True
+                usable[max(0, frame - WINDOW_FRAMES // 2 - 1) : frame + WINDOW_FRAMES // 2 + 1] = False
+        cells = pool(frames, self._usable, envelope)
+        return _Fit(cells, *follow(cells, self._starts, cell_s, self._widest_hz(self._orders[0], True), self._wary))
+
+    def _fit(self, order: int, earlier: _Fit | None) -> _Fit:
+        frames = self._frames(order)
         if earlier is None:
             return self._follow(pool(frames, self._usable), self._widest_hz(order, True))
-        removed = cells_to_frames(earlier.envelope)
-        frames += removed
+        expected = earlier.envelope
+        add_cells(frames, expected, 1.0, frames)
         if order == self._orders[0]:  # Steps that were hidden by the disturbance may show now.
-            known, self.sighting = self.sighting.starts, self._look(frames)
-            if self.sighting.starts != known:
-                removed = cells_to_frames(self.sighting.envelope)
-        return self._follow(pool(frames, self._usable, removed), self._widest_hz(order, False))
+            known, seen = self._starts, self._look(frames)
+            expected = np.where((self._starts != known).any(axis=1, keepdims=True), seen.envelope, expected)
+        return self._follow(pool(frames, self._usable, expected), self._widest_hz(order, False))
 
     def _follow(self, cells: Cells, widest_hz: float) -> _Fit:
         """Smooth size and phase apart: once the supply's phase is known, what is left of it hardly moves."""
-        starts = self.sighting.starts
-        sums = np.add.reduceat(cells.values * cells.precision, starts)
-        direction = np.repeat(np.exp(1j * np.angle(sums)), np.diff([*starts, len(cells.values)]))
+        starts = self._starts.ravel()
+        sums = np.add.reduceat((cells.values * cells.precision).ravel(), np.flatnonzero(starts))
+        direction = np.exp(1j * np.angle(sums))[starts.cumsum() - 1].reshape(cells.values.shape)
         cells.values *= direction.conj()
-        envelope, bandwidth_hz = follow(cells, starts, self._grid.cell_s, widest_hz, "apart")
-        return _Fit(envelope * direction, bandwidth_hz, cells.usual_precision)
+        envelope, bandwidth_hz = follow(cells, self._starts, self._grid.cell_s, widest_hz, self._wary, "apart")
+        return _Fit(cells, envelope * direction, bandwidth_hz)
 
     def _nearest_hz(self, order: int) -> float:
         """How far from a harmonic the nearest other one appears."""
-        here, others = self._supply.band(order), (self._supply.band(k) for k in self._orders if k != order)
+        here = self._bands[order]
+        others = (band for band in self._bands.values() if band is not here)
         return min((abs(here.apparent_hz - other.apparent_hz) for other in others), default=math.inf)
 
     def _widest_hz(self, order: int, first_round: bool) -> float:
         """A smoother must not follow the harmonic's mirror image, nor at first a neighbour that aliases beside it."""
-        band = self._supply.band(order)
+        band = self._bands[order]
         mirror_hz = math.inf if band.mirrored else band.mirror_hz
         return max(_NARROWEST_LIMIT_HZ, min(mirror_hz, self._nearest_hz(order) if first_round else math.inf) / 3)
 
-    def _disturbed(self, order: int) -> bool:
+    def _is_disturbed(self, order: int) -> bool:
         """Whether a harmonic's frames depend on the fit so far."""
-        band = self._supply.band(order)
+        band = self._bands[order]
         mirror_hz = math.inf if band.mirrored and self._grid.coarse else band.mirror_hz
-        return self._gaps.bridged or min(self._nearest_hz(order), mirror_hz) < _CROWDED_HZ
+        return bool(self._gaps.bridged) or min(self._nearest_hz(order), mirror_hz) < _CROWDED_HZ
 
-    def _rows(self) -> FloatArray:
-        """The block about zero and of a size near one, with gaps filled."""
-        rows = self._grid.rows(self._values, self._offset)
-        rows -= self._offset
-        rows *= 1 / self._scale
-        self._gaps.fill(rows.ravel()[: self._grid.samples])
-        return rows
-
-    def _estimate(self, mains: FloatArray, fits: dict[int, _Fit]) -> Estimate:
-        if self._steps:
-            self._cross_steps(mains, fits)
-        mains *= self._scale
-        live = np.ones(self._grid.cells, bool)
-        if self._gaps.missing is not None:
-            mains[self._gaps.missing] = 0
-            live[:] = ~self._grid.rows(self._gaps.missing, True).reshape(len(live), -1).all(axis=1)
-        squares = {order: live * (fit.envelope.real**2 + fit.envelope.imag**2) for order, fit in fits.items()}
-        clearest = fits[self._orders[0]]
+    def _summary(self, fits: dict[int, _Fit]) -> Estimate:
+        grid, strongest = self._grid, fits[self._orders[0]]
+        live = np.ones(strongest.envelope.shape, bool)
+        for lead, missing in self._gaps.missing.items():
+            sampled = np.logical_or.reduceat(~missing, np.arange(0, grid.samples, grid.cell_samples))
+            live[lead, : len(sampled)] = sampled
+        snr = (strongest.envelope.real**2 + strongest.envelope.imag**2) * strongest.cells.usual_precision
         return Estimate(
-            mains,
-            {order: square * (0.5 * self._scale**2) for order, square in squares.items()},
-            squares[self._orders[0]] * clearest.precision > _PRESENT_SNR,
-            [frame * self._grid.hop for frame in self._steps],
-            clearest.bandwidth_hz,
+            self._supply,
+            [fits[order].envelope for order in self._orders],
+            self._scale,
+            [
+                self._crossings(lead, fits) + [(*flat, 0.0) for flat in flats]
+                for lead, flats in enumerate(self._gaps.flats)
+            ],
+            live,
+            live & (snr > _PRESENT_SNR),
+            [[frame * grid.hop for frame in self._steps.get(lead, ())] for lead in range(len(live))],
+            strongest.bandwidth_hz,
+            self._heart_hz,
         )
 
-    def _cross_steps(self, mains: FloatArray, fits: dict[int, _Fit]) -> None:
-        """Around each step, replace the blurred change by the one that the samples show."""
-        size, bounds = self._grid.cell_samples, [*self.sighting.starts, self._grid.cells]
-        stepped = {round(frame / CELL_FRAMES): frame * self._grid.hop for frame in self._steps}
+    def _crossings(self, lead: int, fits: dict[int, _Fit]) -> list[Patch]:
+        """Around each step, the change that the samples show in place of the blurred one."""
+        if lead not in self._steps:
+            return []
+        grid, size = self._grid, self._grid.cell_samples
+        bounds = [*np.flatnonzero(self._starts[lead]).tolist(), grid.cells]
+        stepped = {round(frame / CELL_FRAMES): frame * grid.hop for frame in self._steps[lead]}
+        patches: list[Patch] = []
         for before, cell, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
             if cell not in stepped:
                 continue
             first = cell * size - min(_CROSSING_CELLS * size, (cell - before) * size // 2)
-            last = min(len(mains), cell * size + min(_CROSSING_CELLS * size, (after - cell) * size // 2))
-            samples = np.arange(first, last)
-            positions = (samples + 0.5) / size - 0.5
+            last = min(grid.samples, cell * size + min(_CROSSING_CELLS * size, (after - cell) * size // 2))
+            samples = np.arange(first, last, dtype=float)
+            positions, phase = (samples + 0.5) / size - 0.5, self._supply.phase_at(samples)
             sides = np.zeros((2, len(samples)))
             for order, fit in fits.items():
-                carrier = self._supply.carrier_at(order, samples)
-                sides[0] += (cells_at(fit.envelope[before:cell], positions - before) * carrier).real
-                sides[1] += (cells_at(fit.envelope[cell:after], positions - cell) * carrier).real
-            values = (self._values[first:last] - self._offset) / self._scale
-            if self._gaps.missing is not None:
-                values[self._gaps.missing[first:last]] = np.nan
-            mains[first:last] = crossing(values, sides[0], sides[1], stepped[cell] - first, self._grid.fs)
+                carrier = phasor(order * phase)
+                sides[0] += (cells_at(fit.envelope[lead, before:cell], positions - before) * carrier).real
+                sides[1] += (cells_at(fit.envelope[lead, cell:after], positions - cell) * carrier).real
+            values = self._values[lead, first:last]
+            if lead in self._gaps.missing:
+                values = np.where(self._gaps.missing[lead][first:last], np.nan, values)
+            mains = crossing(values, sides[0], sides[1], stepped[cell] - first, grid.fs)
+            patches.append((first, last, mains * self._scale[lead]))
+        return patches

@@ -1,139 +1,184 @@
-"""Follow a mains peak through a lead's spectra, and measure its harmonics along that course."""
+"""Follow the mains' frequency through the leads' spectra, weighing its harmonics together.
+
+The method is our own. It adds up evidence over a harmonic series, as pitch detectors do with the spectrum of a voice.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ecgclean.blind.mains.spectra import IntArray, Spectra, alias, chance_level, noise_floor, peak_offset
+from ecgclean.blind.mains.peaks import FLANK_HZ, PEAK_HZ, UNMISTAKABLE, highest, place, prominence, surprise
+from ecgclean.blind.mains.spectra import Float32Array, IntArray, Spectra, alias
+from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
 
-SEARCH_HZ = 1.5
+SURPRISE = 10.0  # noise passes a test with a chance below exp(-SURPRISE)
+WITNESSES = (1, 2, 3, 5)  # the orders that are weighed together: those that supplies and rectifiers make strongest
+WITNESS_COST = 2.5  # the surprise that a harmonic must bring before it adds any; noise seldom does
+LEAST_PROMINENCE = 1.5  # neighbouring harmonics of a heart differ by less than this power ratio
 
-_SURPRISE = 10.0  # noise passes a test with a chance below exp(-_SURPRISE)
-_UNMISTAKABLE = 200.0  # a peak this high proves mains; a lower one only if it is as narrow as a steady tone
-_SKIRT_HZ = 2.5
-_MOST_ROWS = 96
-_POOLING = 4
-_DOUBT_HZ = 0.1  # how far off the course may be
+_SEARCH_HZ = 1.5  # off nominal for the fundamental; a generator or a tape strays this far
+_GRID_HZ = 0.5  # off nominal for a series led by a harmonic; a public grid and a recorder's clock keep within it
+_HIGHEST_LEADER = 3  # higher orders only support a series
+_LOWEST_WITNESS_HZ = 30.0  # an alias below this lies in the QRS complex's band
+# The prominence that a series needs: if the fundamental leads it, if a harmonic does (the heart is weaker there), and
+# in the mean of many segments. Chosen on simulated hearts and noise.
+_PROMINENCE = (4.0, 3.0, 2.5)
+_MANY_SEGMENTS = 8
+_BY_HARMONICS, _BY_FUNDAMENTAL = 1, 2  # grades of proof
+_POOLING = 4  # each pass averages this many times more segments
 
 
 @dataclass(frozen=True)
 class Course:
-    """The fundamental's frequency in the segments that show mains."""
+    """The fundamental's frequency in each segment of one lead; NaN where no mains shows."""
 
     nominal_hz: float
-    order: int  # the harmonic that was followed
-    times_s: FloatArray
     frequency_hz: FloatArray
-    strength: float  # the peak's height over the noise floor, averaged over all segments
+    strength: float  # the level of the leading harmonic, averaged over all segments
+    by_fundamental: bool  # whether the fundamental alone proves it
 
 
-@dataclass(frozen=True)
-class Peak:
-    """One harmonic along a course."""
+def find_courses(spectra: Spectra, nominal_hz: float, asked: bool) -> list[Course | None]:
+    """The mains near `nominal_hz` in each lead. If the user `asked` for it, harmonics may stray further."""
+    fs = spectra.fs
+    orders = [1]
+    for order in WITNESSES[1:]:
+        apparent_hz = alias(order * nominal_hz, fs)
+        distinct = all(abs(apparent_hz - alias(other * nominal_hz, fs)) > 2 * _SEARCH_HZ for other in orders)
+        if distinct and apparent_hz >= _LOWEST_WITNESS_HZ:
+            orders.append(order)
+    reach_hz = min(_SEARCH_HZ, 0.1 * nominal_hz)
+    leaders = [order for order in orders[1:] if order <= _HIGHEST_LEADER and order * nominal_hz < 0.48 * fs]
+    reaches_hz = np.array([reach_hz] + [reach_hz if asked else _GRID_HZ] * len(leaders))
+    floors = spectra.floors([order * nominal_hz for order in orders])
 
-    order: int
-    amplitude: float
-    level_db: float
-    significant: bool
-
-
-def find_course(spectra: Spectra, nominal_hz: float, order: int = 1) -> Course | None:
-    """Look for a peak near one harmonic in single segments, then in ever longer runs of those still without one."""
-    count = len(spectra.starts)
-    search = math.ceil(min(SEARCH_HZ, 0.1 * nominal_hz) / spectra.bin_hz)
-    reach = search + spectra.flank_bins
-    bins = round(order * nominal_hz / spectra.bin_hz) + np.arange(-reach, reach + 1)
-    folded = spectra.fold(bins)
-    power = spectra.power[:, folded]
-    level = power / noise_floor(power)[:, None]
-
-    position = np.full(count, np.nan)
-    height = np.zeros(count)
-    run, proven = 1, False
-    while np.isnan(position).any():
-        edges = np.linspace(0, count, max(1, count // run) + 1).astype(np.intp)
-        pending = np.isnan(position)
-        members = np.add.reduceat(pending, edges[:-1], dtype=np.intp)
-        pooled = level
-        if run > 1:
-            pooled = np.add.reduceat(level * pending[:, None], edges[:-1]) / np.maximum(members, 1)[:, None]
-        surprise = _SURPRISE + math.log((2 * search + 1) * len(members))
-        needed = chance_level(spectra.independent(members), surprise)
-        prominence = np.where(spectra.independent(members) < 8, 4.0, 2.5)
-        found, proof, at, top = _peaks(spectra, pooled, folded, search, needed, prominence)
-        proven |= proof
-        group = np.repeat(np.arange(len(members)), np.diff(edges))
-        newly = pending & found[group]
-        position[newly], height[newly] = at[group[newly]], top[group[newly]]
-        if len(members) == 1:
-            break
-        run *= _POOLING
-
-    seen = np.isfinite(position)
-    if not proven:
-        return None
-    frequency_hz = (bins[0] + position[seen]) * spectra.bin_hz
-    mirror_hz = round(2 * order * nominal_hz / spectra.fs) * spectra.fs / 2
-    if abs(mirror_hz - order * nominal_hz) < SEARCH_HZ:  # Both sides look alike: keep to the nominal one.
-        frequency_hz = mirror_hz + np.abs(frequency_hz - mirror_hz) * (1 if order * nominal_hz > mirror_hz else -1)
-    return Course(nominal_hz, order, spectra.times_s[seen], frequency_hz / order, float(height.mean()))
+    frequency_hz, verdicts = np.full(spectra.unit.shape, np.nan), np.zeros((len(spectra.unit), 2))
+    _scan(
+        spectra.power, floors, spectra.unit, np.array(orders), reaches_hz, nominal_hz, fs, spectra.novelty,
+        np.zeros((len(orders), spectra.power.shape[-1])), frequency_hz, verdicts,
+    )  # fmt: skip
+    return [
+        Course(nominal_hz, track, strength, proof == _BY_FUNDAMENTAL) if proof else None
+        for track, (strength, proof) in zip(frequency_hz, verdicts.tolist(), strict=True)
+    ]
 
 
-def _peaks(
-    spectra: Spectra, level: FloatArray, folded: IntArray, search: int, needed: FloatArray, prominence: FloatArray
-) -> tuple[np.ndarray, bool, FloatArray, FloatArray]:
-    """For each row: whether its middle holds a peak, where, and how high; second, whether any of them proves mains.
+@jit.vector_kernel
+def _scan(
+    power: Float32Array,
+    floors: Float32Array,
+    unit: FloatArray,
+    orders: IntArray,
+    reaches_hz: FloatArray,
+    nominal_hz: float,
+    fs: float,
+    novelty: float,
+    levels: FloatArray,
+    frequency_hz: FloatArray,
+    verdicts: FloatArray,
+) -> None:
+    """Test single segments, then the means of ever longer runs of those that have shown no mains yet.
 
-    A steady heart or a pacemaker makes a comb of peaks, so a peak must also tower over the highest of its neighbours.
+    Fills `frequency_hz` for each segment with mains, and `verdicts` with each lead's strength and grade of proof.
     """
-    rows = np.arange(len(level))
-    first = level.shape[1] // 2 - search
-    at = first + level[:, first : first + 2 * search + 1].argmax(axis=1)
-    top = level[rows, at]
-    if not (top > needed).any():
-        return top > needed, False, at.astype(float), top
-    distance = np.abs(folded - folded[at, None])
-    beside, around = ((level * (distance > bins)).max(axis=1) for bins in (1, spectra.peak_bins))
-    beyond = (level * (distance > 2 * spectra.peak_bins)).max(axis=1)
-    found = (top > needed) & (top > prominence * np.where(top > _UNMISTAKABLE, beyond, around))
-    proof = found & ((top > _UNMISTAKABLE) | (top > prominence * beside))
-    return found, bool(proof.any()), at + peak_offset(level[rows, at - 1] - 1, top - 1, level[rows, at + 1] - 1), top
+    leads, segments, bins = power.shape
+    bin_hz = fs / (2 * bins - 2)
+    for lead in range(leads):
+        track, run, proven, heights = frequency_hz[lead], 1, 0, 0.0
+        while run < segments * _POOLING:
+            runs = segments // run if run < segments else 1
+            for number in range(runs):
+                start, stop, members = number * segments // runs, (number + 1) * segments // runs, 0
+                for segment in range(start, stop):
+                    members += unit[lead, segment] > 0 and math.isnan(track[segment])
+                if not members:
+                    continue
+                # Harmonics are weighed for faint mains, which is steady: a single segment has the fundamental alone.
+                rows = len(orders) if run > 1 or runs == 1 else 1
+                for row in range(rows):
+                    centre = int(place(orders[row] * nominal_hz, fs, bin_hz))
+                    reach = int((orders[row] * reaches_hz[0] + FLANK_HZ) / bin_hz) + 8
+                    first = centre - reach if centre > reach else 0
+                    level = levels[row, first : centre + reach]
+                    for at in range(len(level)):
+                        level[at] = 0.0
+                    for segment in range(start, stop):
+                        if unit[lead, segment] > 0 and math.isnan(track[segment]):
+                            added, gain = power[lead, segment, first:], 1 / (members * floors[lead, segment, row])
+                            for at in range(len(level)):
+                                level[at] += gain * added[at]
+                averaged = 1 + (members - 1) * novelty
+                hz, height, proof = _best_series(
+                    levels, orders[:rows], reaches_hz, nominal_hz, fs, bin_hz, averaged, runs
+                )
+                proven = proof if proof > proven else proven
+                for segment in range(start, stop):
+                    if height and unit[lead, segment] > 0 and math.isnan(track[segment]):
+                        track[segment] = hz
+                        heights += height
+            run *= _POOLING
+            if runs == 1:
+                break
+        verdicts[lead, 0], verdicts[lead, 1] = heights / segments, proven
 
 
-def measure_peak(spectra: Spectra, course: Course, order: int, orders: Sequence[int], found: Sequence[int]) -> Peak:
-    """Average the spectra about one harmonic, each shifted by the course, and test the peak there.
+@jit.kernel
+def _best_series(
+    levels: FloatArray,
+    orders: IntArray,
+    reaches_hz: FloatArray,
+    nominal_hz: float,
+    fs: float,
+    bin_hz: float,
+    averaged: float,
+    trials: int,
+) -> tuple[float, float, int]:
+    """Let the highest peak near each leading harmonic name a frequency, and weigh the other harmonics of that.
 
-    The places of the other `orders` do not count as its surroundings, least of all those of the ones already `found`.
+    Returns the frequency and the level of the highest leader that passes, or a level of zero, and the grade of proof.
+    A series proves mains only if its leader is unmistakable, or as narrow as a steady tone.
     """
-    rows = np.unique(np.searchsorted(spectra.times_s, course.times_s - 1e-9).clip(max=len(spectra.starts) - 1))
-    rows = rows[:: 1 + len(rows) // _MOST_ROWS]
-    frequency_hz = np.interp(spectra.times_s[rows], course.times_s, course.frequency_hz)
-    mean_hz = float(frequency_hz.mean())
-    reach, width = spectra.flank_bins, spectra.peak_bins
-    power = spectra.around(rows, np.rint(order * frequency_hz / spectra.bin_hz).astype(np.intp), reach)
-    floor = noise_floor(power)
-    level = (power / floor[:, None]).mean(axis=0)
+    best_hz, best, proof = 0.0, 0.0, 0
+    width = int(PEAK_HZ / bin_hz + 0.5) if PEAK_HZ > 2 * bin_hz else 2
+    for leader in range(len(reaches_hz) if len(orders) > 1 else 1):
+        order, level = orders[leader], levels[leader]
+        needed = _PROMINENCE[2 if averaged >= _MANY_SEGMENTS else 1 if leader else 0]
+        centre, reach = place(order * nominal_hz, fs, bin_hz), order * reaches_hz[leader] / bin_hz + 1
+        peak = highest(level, int(centre - reach + 0.5), int(centre + reach + 0.5))
+        top, evidence, support = level[peak], surprise(level[peak], averaged), 1.0
+        if evidence < 2 * WITNESS_COST:
+            continue
+        # The fraction of a bin, from three amplitudes under a Hann window. The spectrum mirrors at its end.
+        below, above = level[peak - 1], level[peak + 1 if peak + 1 < len(level) else peak - 1]
+        below, above = math.sqrt(below - 1 if below > 1 else 0.0), math.sqrt(above - 1 if above > 1 else 0.0)
+        offset = peak + 2 * (above - below) / (below + 2 * math.sqrt(top - 1) + above) - centre
+        # An alias may move against the frequency. At half the rate both sides look alike, and the lower is taken.
+        hz = nominal_hz + offset * bin_hz / order * (1 if order * nominal_hz % fs <= fs / 2 else -1)
 
-    apparent_hz = alias(order * mean_hz + np.arange(-reach, reach + 1) * spectra.bin_hz, spectra.fs)
-    flanks = np.abs(apparent_hz - apparent_hz[reach]) > (width + 0.5) * spectra.bin_hz
-    for other in set(orders) - {order}:
-        skirt_hz = _SKIRT_HZ if other in found else _SKIRT_HZ / 2
-        flanks &= np.abs(apparent_hz - alias(other * mean_hz, spectra.fs)) > skirt_hz
-    slack = max(1, min(width, round(_DOUBT_HZ * order / spectra.bin_hz)))
-    if any(abs(alias(other * mean_hz, spectra.fs) - apparent_hz[reach]) < 2 * _SKIRT_HZ for other in found):
-        slack = 1
-    top = float(level[reach - slack : reach + slack + 1].max())
-    needed = float(chance_level(spectra.independent(len(rows)), _SURPRISE))
-    # On the skirt of a stronger harmonic, one shoulder is higher than the middle.
-    shoulders = np.abs(apparent_hz - apparent_hz[reach]) > 1.5 * spectra.bin_hz
-    shoulders &= np.abs(np.arange(-reach, reach + 1)) == slack + 2
-    significant = top > needed and top > 1.5 * level[flanks | shoulders].max(initial=0)
-
-    width = max(2, slack + 1)
-    excess = power[:, reach - width : reach + width + 1].sum(axis=1) - (2 * width + 1) * floor
-    return Peak(order, spectra.amplitude(rows, excess, order * mean_hz), 10 * math.log10(max(top, 1e-3)), significant)
+        # Many recorders have a tone of their own at half the sampling rate, so a peak there is no witness.
+        for row in range(len(orders)):
+            expected = place(orders[row] * hz, fs, bin_hz)
+            at = highest(levels[row], int(expected), int(expected) + 1)
+            gain = surprise(levels[row, at], averaged) - WITNESS_COST
+            if row != leader and gain > 0 and fs / 2 - expected * bin_hz > PEAK_HZ:
+                stands = prominence(levels[row], at, width, orders[row], hz, fs, bin_hz, PEAK_HZ) / LEAST_PROMINENCE
+                if stands > 1:
+                    evidence, support = evidence + gain, support * stands
+        enough = SURPRISE + math.log(2 * reach * trials)
+        if evidence < enough:
+            continue
+        stands = prominence(level, peak, 2 * width if top > UNMISTAKABLE else width, order, hz, fs, bin_hz, PEAK_HZ)
+        if stands > 1 and stands * support > needed:
+            if top <= UNMISTAKABLE:
+                stands = prominence(level, peak, order, order, hz, fs, bin_hz, PEAK_HZ)
+            if order == 1 and stands > needed and surprise(top, averaged) > enough:
+                proof = _BY_FUNDAMENTAL
+            elif not proof and stands > LEAST_PROMINENCE and stands * support > needed:
+                proof = _BY_HARMONICS
+            if top > best:
+                best_hz, best = hz, top
+    return best_hz, best, proof

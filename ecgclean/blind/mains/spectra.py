@@ -1,44 +1,50 @@
-"""Short-time spectra of one lead, and the test for a narrow peak in them."""
+"""Short-time power spectra of several leads, and the noise floor in them."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from ecgclean.core.samples import FloatArray, Samples
+from ecgclean.core import jit
+from ecgclean.core.samples import FloatArray, Samples, spans, stack
+from ecgclean.dsp.robust import median, windows
 
 IntArray = NDArray[np.intp]
+Float32Array = NDArray[np.float32]
 
-_SEGMENT_S = 8.0
-_SHORTEST_SEGMENT_S = 4.0
-_OVERLAPPED_SEGMENTS = 24
-_MOST_SAMPLES = 1 << 22
-_FEWEST_SAMPLED_SEGMENTS = 256
-_BATCH_SAMPLES = 1 << 15
-_FLANK_HZ = 8.0  # holds several harmonics of the fastest heart on each side
-_PEAK_HZ = 0.6
-_LEAST_SHARE = 0.1
-_HANN_NOISE_BINS = 1.5
+HANN_NOISE_BINS = 1.5  # the window's equivalent noise bandwidth
+
+_HANN_POWER = 0.375  # its mean square
+_SEGMENT_S = 8.0  # a supply's frequency wanders by less than a bin in this time
+_SHORTEST_SEGMENT_S = 4.0  # shorter ones blur the harmonics of a slow heart into a floor
+_OVERLAPPED_SEGMENTS = 24  # a record with fewer than these has them overlap, by up to three quarters
+_MOST_SAMPLES = 1 << 22  # of a lead that are searched, which bounds time and memory
+_FEWEST_SAMPLED_SEGMENTS = 256  # one in six minutes of a day
+_BATCH_SAMPLES = 1 << 17  # transformed at once; they stay in the processor's cache
+_LEAST_SHARE = 0.1  # of the window's energy that must lie outside gaps
+_FLOOR_HZ = 16.0  # the width of the band whose median is the floor
+_FLOOR_BINS = 96  # of that band, enough for a median within 1 dB
+_ROUNDING_POWER = 1e-13  # what float32 leaves in a bin, relative to the segment's power
 
 
-def alias(frequency_hz: ArrayLike, fs: float) -> FloatArray:
+def alias(frequency_hz: float, fs: float) -> float:
     """Where a frequency appears, between 0 and fs / 2."""
-    hz = np.asarray(frequency_hz, float)
-    return np.asarray(np.abs(hz - fs * np.rint(hz / fs)))
+    return abs(frequency_hz - fs * round(frequency_hz / fs))
 
 
 @dataclass(frozen=True)
 class Spectra:
-    """Power spectra of segments of the lead's first difference, which is far whiter than the lead."""
+    """Hann periodograms of segments of each lead's first difference, which is far whiter than the lead."""
 
     fs: float
-    size: int
+    size: int  # samples in a segment
     starts: IntArray
-    power: NDArray[np.float32]  # (segments, bins); a sinusoid of amplitude `unit` peaks at 1
-    unit: FloatArray  # (segments,)
+    power: Float32Array  # (leads, segments, bins); a sinusoid of amplitude `unit` peaks at 1
+    unit: FloatArray  # (leads, segments); zero for a segment that is empty or flat
 
     @property
     def bin_hz(self) -> float:
@@ -49,97 +55,77 @@ class Spectra:
         return (self.starts + self.size / 2) / self.fs
 
     @property
-    def peak_bins(self) -> int:
-        """How far to each side a mains peak reaches."""
-        return max(2, round(_PEAK_HZ / self.bin_hz))
+    def novelty(self) -> float:
+        """What each further segment of a run is worth in independent ones, given their overlap (Welch, 1967)."""
+        hop = int(self.starts[-1]) / max(1, len(self.starts) - 1)
+        return min(1.0, 1.8 * hop / self.size)
 
-    @property
-    def flank_bins(self) -> int:
-        return max(2 * self.peak_bins + 2, round(_FLANK_HZ / self.bin_hz))
+    def band_power(self, lead: int, highest_hz: float) -> float:
+        """The squared amplitude of a sinusoid with the mean power of a lead's slope below `highest_hz`."""
+        sums = self.power[lead, :, : round(highest_hz / self.bin_hz)].sum(axis=1) * self.unit[lead] ** 2
+        return float(sums.sum() / (np.count_nonzero(self.unit[lead]) * HANN_NOISE_BINS))
 
-    def independent(self, segments: ArrayLike) -> FloatArray:
-        """What runs of so many overlapping segments are worth in independent ones."""
-        hop = (self.starts[-1] - self.starts[0]) / max(1, len(self.starts) - 1)
-        return np.asarray(1 + np.maximum(np.asarray(segments) - 1, 0) * min(1.0, 1.8 * hop / self.size))
-
-    def fold(self, bins: IntArray) -> IntArray:
-        """Bins above half the rate, moved to where they appear."""
-        return np.abs((bins + self.size // 2) % self.size - self.size // 2)
-
-    def around(self, rows: IntArray, centres: IntArray, reach: int) -> FloatArray:
-        """(rows, 2 * reach + 1) powers about each row's centre bin."""
-        return self.power[rows[:, None], self.fold(centres[:, None] + np.arange(-reach, reach + 1))].astype(float)
-
-    def amplitude(self, rows: IntArray, summed_power: FloatArray, frequency_hz: float) -> float:
-        """The root-mean-square amplitude in the lead of a sinusoid, from the summed bins of its peak in each row."""
-        mean_square = max(0.0, float(np.mean(summed_power * self.unit[rows] ** 2))) / _HANN_NOISE_BINS
-        if alias(frequency_hz, self.fs) > self.fs / 2 - 1.5 * self.bin_hz:
-            mean_square /= 2  # The peak and its mirror image were both counted.
-        return math.sqrt(mean_square) / abs(2 * math.sin(math.pi * frequency_hz / self.fs))
+    def floors(self, frequencies_hz: Sequence[float]) -> Float32Array:
+        """(leads, segments, frequencies) mean powers of the noise about each frequency, unmoved by a few peaks."""
+        bins = self.power.shape[-1]
+        width = min(bins, max(12, round(_FLOOR_HZ / self.bin_hz)))
+        centres = [round(alias(hz, self.fs) / self.bin_hz) for hz in frequencies_hz]
+        firsts = [min(max(0, centre - width // 2), bins - width) for centre in centres]
+        bands = windows(self.power, width)[:, :, firsts, :: -(-width // _FLOOR_BINS)]
+        # The median of exponentially distributed bins is ln 2 of their mean.
+        return np.asarray(np.maximum(median(bands) / math.log(2), _ROUNDING_POWER), np.float32, order="C")
 
 
-def take_spectra(lead: Samples, fs: float) -> Spectra:
-    """Spectra that cover the lead, or that sample it evenly if it is very long. Empty segments are left out."""
-    length = len(lead) - 1
+def plan_segments(samples: int, fs: float) -> tuple[int, IntArray]:
+    """The size and the starts of segments that cover a lead, or that sample it evenly if it is very long."""
+    slopes = samples - 1
     size = 2 ** round(math.log2(_SEGMENT_S * fs))
-    if length < 2 * size:
-        size = min(size, length, max(round(_SHORTEST_SEGMENT_S * fs), length // 2)) // 2 * 2
-    count = max(math.ceil(length / size), min(_OVERLAPPED_SEGMENTS, math.ceil(4 * (length - size - 1) / size) + 1))
+    if slopes < 2 * size:
+        size = _quick_size(min(size, slopes, max(_SHORTEST_SEGMENT_S * fs, 0.55 * slopes)))
+    count = max(math.ceil(slopes / size), min(_OVERLAPPED_SEGMENTS, math.ceil(3 * (slopes - size) / size) + 1))
     count = min(count, max(_FEWEST_SAMPLED_SEGMENTS, _MOST_SAMPLES // size))
-    starts = np.linspace(0, length - size, count).astype(np.intp)
-    window = np.hanning(size + 1)[:-1].astype(np.float32)
-    power, unit = np.empty((count, size // 2 + 1), np.float32), np.empty(count)
-    batch = max(1, _BATCH_SAMPLES // size)
-    for first in range(0, count, batch):
-        rows = slice(first, first + batch)
-        slopes, unit[rows], weights = _slopes(lead, starts[rows], size)
-        weights = weights * window
-        share = (weights**2).sum(axis=-1, keepdims=True) / (0.375 * size)  # of the window's energy, outside gaps
-        unit[rows] *= share[..., 0] > _LEAST_SHARE
-        gain = 4 / np.sqrt(np.maximum(share, _LEAST_SHARE))
-        spectrum = np.fft.rfft(slopes * (weights * gain), norm="forward")
-        np.square(np.abs(spectrum), out=power[rows])
-    used = unit > 0
-    return Spectra(fs, size, starts[used], power if used.all() else power[used], unit[used])
+    return size, np.arange(count) * (slopes - size) // max(1, count - 1)
 
 
-def _slopes(lead: Samples, starts: IntArray, size: int) -> tuple[NDArray[np.float32], FloatArray, NDArray[np.float32]]:
-    """Each segment's differences over their largest, that largest, and 1 where they exist."""
-    slopes = np.empty((len(starts), size))
-    with np.errstate(invalid="ignore"):
-        for row, start in zip(slopes, starts.tolist(), strict=True):
-            values = lead[start : start + size + 1]
-            np.subtract(values[1:], values[:-1], out=row)
-    largest = np.maximum(slopes.max(axis=1), -slopes.min(axis=1))
-    present = np.ones(size, np.float32)
-    if not np.isfinite(largest).all():
-        present = np.isfinite(slopes).astype(np.float32)
-        slopes[present == 0] = 0
-        largest = np.abs(slopes).max(axis=1)
-    slopes *= 1 / np.where(largest > 1e-300, largest, 1)[:, None]
-    return slopes.astype(np.float32), largest, present
+def _quick_size(most: float) -> int:
+    """The largest even size up to `most` among some that have no prime factor above 5."""
+    return max(odd << int(math.log2(most / odd)) for odd in (1, 3, 5, 9, 15) if 2 * odd <= most)
 
 
-def median(values: NDArray[np.floating]) -> FloatArray:
-    """The upper median along the last axis, several times quicker than NumPy's."""
-    return np.asarray(np.sort(values)[..., values.shape[-1] // 2], dtype=float)
+def take_spectra(leads: Sequence[Samples], fs: float) -> Spectra:
+    size, starts = plan_segments(len(leads[0]), fs)
+    window = np.sin(np.arange(size, dtype=np.float32) * np.float32(math.pi / size)) ** 2
+    power, unit = np.empty((len(leads), len(starts), size // 2 + 1), np.float32), np.empty((len(leads), len(starts)))
+    adjacent = len(starts) * size >= len(leads[0]) - 1
+    for first, last in spans(len(starts), max(1, adjacent * _BATCH_SAMPLES // (size * len(leads)))):
+        values = stack(leads, int(starts[first]), int(starts[last - 1]) + size + 1)
+        slopes, units = np.empty((len(leads), last - first, size), np.float32), np.empty((len(leads), last - first))
+        _tapered_slopes(values, starts[first:last] - starts[first], window, slopes, units)
+        squares = np.fft.rfft(slopes, norm="forward").view(np.float32)
+        np.square(squares, out=squares)
+        np.add(squares[..., ::2], squares[..., 1::2], out=power[:, first:last])
+        unit[:, first:last] = units
+    return Spectra(fs, size, starts, power, unit)
 
 
-def noise_floor(power: NDArray[np.floating]) -> FloatArray:
-    """The mean of exponentially distributed bins, unmoved by a few peaks. Rounding error counts as noise."""
-    return np.maximum(median(power) / math.log(2), 1e-13)
-
-
-def chance_level(averaged: FloatArray, surprise: float) -> FloatArray:
-    """The level that a mean of so many unit-mean noise bins passes with a chance below exp(-surprise)."""
-    rate = surprise / averaged
-    level = 1 + rate + np.sqrt(2 * rate)
-    for _ in range(3):  # Newton's method on Chernoff's bound for the gamma distribution
-        level = level - (level - 1 - np.log(level) - rate) / (1 - 1 / level)
-    return np.asarray(level)
-
-
-def peak_offset(below: FloatArray, peak: FloatArray, above: FloatArray) -> FloatArray:
-    """How many bins a sinusoid lies above its highest bin, from three powers under a Hann window."""
-    below, peak, above = (np.sqrt(np.maximum(power, 1e-30)) for power in (below, peak, above))
-    return 2 * (above - below) / (below + 2 * peak + above)
+@jit.vector_kernel
+def _tapered_slopes(
+    values: FloatArray, starts: IntArray, window: Float32Array, slopes: Float32Array, unit: FloatArray
+) -> None:
+    """Fill `slopes` with each segment's windowed differences over `unit`, their RMS. Gaps count as no slope."""
+    size = len(window)
+    for lead in range(len(values)):
+        for segment in range(len(starts)):
+            x, row = values[lead, starts[segment] :], slopes[lead, segment]
+            energy = share = 0.0
+            for n in range(size):
+                slope = x[n + 1] - x[n]
+                present = abs(slope) < math.inf
+                energy += slope * slope if present else 0.0
+                share += window[n] * window[n] if present else 0.0
+            share /= _HANN_POWER * size
+            rms = unit[lead, segment] = math.sqrt(energy / size) if share > _LEAST_SHARE and energy < math.inf else 0.0
+            gain = 4 / (rms * math.sqrt(share)) if rms else 0.0
+            for n in range(size):
+                slope = x[n + 1] - x[n]
+                row[n] = slope * gain * window[n] if abs(slope) < math.inf else 0.0

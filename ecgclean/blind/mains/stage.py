@@ -1,30 +1,38 @@
-"""The `mains` stage: track the mains and its harmonics in each lead, and subtract them."""
+"""The `mains` stage: track the mains and its harmonics in each lead, and subtract them.
+
+The method is our own: complex demodulation of each harmonic, then robust Kalman smoothing of its envelope.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ecgclean.blind.mains.bands import Grid
-from ecgclean.blind.mains.block import Estimate, LeadFit
+from ecgclean.blind.mains.block import Estimate, estimate
 from ecgclean.blind.mains.detection import find_lines, lines_in
+from ecgclean.blind.mains.output import Part, StoredMains, WithoutMains, wave_of
 from ecgclean.blind.mains.supply import Supply
 from ecgclean.core.line import Line
-from ecgclean.core.samples import BLOCK_SAMPLES, FloatArray, Spool
+from ecgclean.core.samples import BLOCK_SAMPLES, FloatArray, Samples, stack
 from ecgclean.core.stage import LeadOutput, Params, StageInput
 from ecgclean.core.trace import Trace
 
-_SHORTEST_BLOCK_S = 120.0
-_MARGIN_S = 12.0
+_SHORTEST_BLOCK_S = 120.0  # keeps the margins to a fifth of the work
+_MARGIN_S = 12.0  # half the time over which a bandwidth is chosen
 _FADE_S = 4.0
-_SAME_SUPPLY_HZ = 0.2
+_SAME_SUPPLY_HZ = 0.2  # twice the doubt about a faint lead's frequency
+# Mains that drifts less and peaks lower than this needs only the narrowest smoothers, and so half the readings.
 _STEADY_DRIFT_HZ = 0.15
 _FAINT_DB = 30.0
 _MOST_LEADS_TOGETHER = 16
+_MOST_VALUES_TOGETHER = 1 << 22  # in a block of all its leads, which bounds memory at high rates
+_LONGEST_IN_MEMORY = 1 << 20  # samples of a cleaned lead; a longer one is computed as it is read
+_COINCIDING_HZ = 0.4  # a narrow smoother takes a noticeable part of a tone this near
 _TRACE_POINTS = 2000
 _LISTED_STEPS = 100
 
@@ -35,33 +43,41 @@ def run(given: StageInput, params: Params) -> list[LeadOutput]:
         return [LeadOutput(lead) for lead in given.leads]
     lines = lines_in(given) if wanted == "auto" else find_lines(given.leads, given.fs, wanted)
     outputs = [LeadOutput(lead, found={"detected": False}) for lead in given.leads]
-    if wanted != "auto" and not any(line.detected for line in lines):
-        for output in outputs:
+    if not any(line.detected for line in lines):
+        for output in outputs if wanted != "auto" else ():
             output.warnings.append(
                 f"No mains was found near {wanted:g} Hz, so none was removed. "
                 "Leave out --line to search at 50 and 60 Hz, or use --algo notch to filter that frequency anyway."
             )
-    groups = _by_supply(lines)
+        return outputs
+    parts = list(_parts(len(given.leads[0]), given.fs))
+    together = min(_MOST_LEADS_TOGETHER, max(1, _MOST_VALUES_TOGETHER // parts[0].stop))
+    groups = _by_supply(lines, together)
     for number, group in enumerate(groups):
-        # A harmonic that one lead shows is tried in all: it is removed only as far as the evidence there goes.
-        orders = {harmonic.order for index in group for harmonic in lines[index].harmonics}
-        removals = [_Removal(lines[index], orders, given.fs) for index in group]
-        for fraction in _remove(given, group, removals):
-            given.progress((number + fraction) / len(groups))
-        for index, removal in zip(group, removals, strict=True):
-            outputs[index] = LeadOutput(removal.cleaned, found=removal.found())
-            if given.trace:
-                outputs[index].traces["frequency_hz"] = removal.trace()
+
+        def progress(fraction: float, done: int = number) -> None:
+            given.progress((done + fraction) / len(groups))
+
+        account = _Account([lines[index] for index in group], given)
+        cleaned = _remove([given.leads[index] for index in group], given.fs, parts, account, progress)
+        for lead, index in enumerate(group):
+            outputs[index] = account.output(lead, cleaned[lead])
     return outputs
 
 
-def _by_supply(lines: Sequence[Line]) -> list[list[int]]:
+def _parts(length: int, fs: float) -> Iterator[Part]:
+    blocks, fade = max(1, round(length / max(BLOCK_SAMPLES, _SHORTEST_BLOCK_S * fs))), round(_FADE_S * fs)
+    for start, stop in pairwise(length * number // blocks for number in range(blocks + 1)):
+        yield Part(max(0, start - round(_MARGIN_S * fs)), start, stop, (fade * (start > 0), fade * (stop < length)))
+
+
+def _by_supply(lines: Sequence[Line], most: int) -> list[list[int]]:
     """The leads that have mains, in groups of one frequency. The clearest leads come first."""
     frequencies = {index: line.frequency_hz for index, line in enumerate(lines) if line.frequency_hz is not None}
     groups: list[list[int]] = []
     for index in sorted(frequencies, key=lambda index: -max(each.level_db for each in lines[index].harmonics)):
         for group in groups:
-            if abs(frequencies[group[0]] - frequencies[index]) < _SAME_SUPPLY_HZ and len(group) < _MOST_LEADS_TOGETHER:
+            if abs(frequencies[group[0]] - frequencies[index]) < _SAME_SUPPLY_HZ and len(group) < most:
                 group.append(index)
                 break
         else:
@@ -69,84 +85,108 @@ def _by_supply(lines: Sequence[Line]) -> list[list[int]]:
     return groups
 
 
-def _remove(given: StageInput, group: Sequence[int], removals: Sequence[_Removal]) -> Iterator[float]:
-    """Work through overlapping blocks, and yield the fraction done after each."""
-    fs, length = given.fs, len(given.leads[0])
-    blocks = max(1, round(length / max(BLOCK_SAMPLES, _SHORTEST_BLOCK_S * fs)))
-    edges = np.linspace(0, length, blocks + 1).astype(int).tolist()
-    coarse = blocks > 1 and all(_is_faint_and_steady(removal.line) for removal in removals)
-    track = removals[0].line.track
+def _remove(
+    leads: Sequence[Samples], fs: float, parts: Sequence[Part], account: _Account, progress: Callable[[float], None]
+) -> Sequence[Samples]:
+    """Work through overlapping blocks of leads that share a supply."""
+    length, orders, track = len(leads[0]), account.orders, account.lines[0].track
     assert track is not None
-    for start, stop in pairwise(edges):
-        first, last = max(0, start - round(_MARGIN_S * fs)), min(length, stop + round((_MARGIN_S + _FADE_S) * fs))
-        frequency_hz = np.interp(np.linspace(start, stop, 64) / fs, track.times_s, track.values).mean()
-        supply = Supply(Grid(fs, last - first, coarse), float(frequency_hz))
-        values = [given.leads[index][first:last] for index in group]
-        fits = [LeadFit(block, removal.orders, supply) for block, removal in zip(values, removals, strict=True)]
-        supply.lock([fit.sighting for fit in fits])
-        for block, fit, removal in zip(values, fits, removals, strict=True):
-            removal.add(block, fit.finish(), supply, first, slice(start - first, stop - first), length)
-        yield stop / length
+    coarse = len(parts) > 1 and all(_is_faint_and_steady(line) for line in account.lines)
+    stored = StoredMains(orders)
+    cleaned = stack(leads, 0, length) if length <= _LONGEST_IN_MEMORY or len(parts) == 1 else None
+    for part in parts:
+        last = min(length, part.stop + round((_MARGIN_S + _FADE_S) * fs))
+        values = cleaned if cleaned is not None and len(parts) == 1 else stack(leads, part.first, last)
+        times_s = (part.start + (part.stop - part.start) / 64 * np.arange(0.5, 64)) / fs
+        frequency_hz = float(np.interp(times_s, track.times_s, track.values).sum()) / 64
+        found = estimate(values, orders, Supply(Grid(fs, last - part.first, coarse), frequency_hz))
+        wave = wave_of(found.supply, orders, found.envelopes, found.scale, found.patches)
+        account.add(part, found, values, wave)
+        if cleaned is None:
+            stored.append(part, found)
+        else:
+            cleaned[:, part.start : part.stop + part.fades[1]] -= part.faded(wave)
+        progress(part.stop / length)
+    return [WithoutMains(lead, stored, number) for number, lead in enumerate(leads)] if cleaned is None else [*cleaned]
 
 
 def _is_faint_and_steady(line: Line) -> bool:
-    """Such mains needs only the narrowest smoothers, which half the readings serve as well."""
     return (line.drift_hz or 0) < _STEADY_DRIFT_HZ and all(each.level_db < _FAINT_DB for each in line.harmonics)
 
 
-class _Removal:
-    """One lead's cleaned samples as they grow block by block, and the account of what was taken out."""
+class _Account:
+    """What is taken out of a group of leads, summed block by block."""
 
-    def __init__(self, line: Line, orders: set[int], fs: float) -> None:
-        self.line, self._fs = line, fs
-        amplitudes = {harmonic.order: harmonic.amplitude for harmonic in line.harmonics}
-        self.orders = sorted(orders, key=lambda order: (-amplitudes.get(order, -1), order))
-        self.cleaned = Spool()
-        self._overhang = np.empty(0)
-        self._energy = 0.0
-        self._present = 0
-        self._harmonic_energy = dict.fromkeys(sorted(self.orders), 0.0)
-        self._bandwidth_sum = 0.0
-        self._steps_s: list[float] = []
+    def __init__(self, lines: Sequence[Line], given: StageInput) -> None:
+        self.lines, self._fs, self._length, self._traced = lines, given.fs, len(given.leads[0]), given.trace
+        # The fundamental, and a harmonic that one lead shows, are tried in all: each goes only as far as the evidence.
+        sizes = {1: 0.0}
+        for line in lines:
+            largest = max(harmonic.amplitude for harmonic in line.harmonics) or 1.0
+            for harmonic in line.harmonics:
+                sizes[harmonic.order] = sizes.get(harmonic.order, 0.0) + harmonic.amplitude / largest
+        self.orders = sorted(sizes, key=lambda order: (-sizes[order], order))
+        self._present, self._energy, self._bandwidth_sum, self._coinciding = np.zeros((4, len(lines)))
+        self._harmonic_energy = np.zeros((len(sizes), len(lines)))
+        self._steps_s: list[list[float]] = [[] for _ in lines]
         self._trace: list[tuple[FloatArray, FloatArray]] = []
 
-    def add(self, values: FloatArray, estimate: Estimate, supply: Supply, first: int, kept: slice, length: int) -> None:
-        """Take the `kept` part of a block that starts at sample `first` of `length`, fading in from the one before."""
-        mains, fade = estimate.mains[kept], len(self._overhang)
-        mains[:fade] += (self._overhang - mains[:fade]) * np.cos(np.linspace(0, math.pi / 2, fade)) ** 2
-        self._overhang = estimate.mains[kept.stop : kept.stop + round(_FADE_S * self._fs)].copy()
-        self.cleaned.append(values[kept] - mains)
+    def add(self, part: Part, found: Estimate, values: FloatArray, wave: FloatArray) -> None:
+        start, stop, size = part.start - part.first, part.stop - part.first, found.supply.grid.cell_samples
+        present, mains = np.isfinite(values[:, start:stop]), wave[:, start:stop]
+        if present.all():
+            self._present += stop - start
+        else:
+            self._present += present.sum(axis=1)
+            mains = mains * present
+        self._energy += np.einsum("ln,ln->l", mains, mains)
+        cells = slice(start // size, -(-stop // size))
+        envelopes = (np.array(found.envelopes)[..., cells] * found.live[:, cells]).view(float)
+        powers = np.einsum("oln,oln->ol", envelopes, envelopes) / envelopes.shape[-1]
+        self._harmonic_energy += powers * found.scale[:, 0] ** 2 * (stop - start)
+        self._bandwidth_sum += found.bandwidth_hz * (stop - start)
+        self._coinciding += (found.heart_hz < _COINCIDING_HZ) * (stop - start)
+        for steps_s, steps in zip(self._steps_s, found.steps, strict=True):
+            steps_s += [(part.first + at) / self._fs for at in steps if start <= at < stop]
+        if self._traced:
+            self._add_trace(part, found, np.arange(cells.start, cells.stop, 1 + self._length // (size * _TRACE_POINTS)))
 
-        size = supply.grid.cell_samples
-        cells = np.arange(kept.start // size, -(-kept.stop // size))
-        self._energy += float(np.einsum("i,i", mains, mains))
-        self._present += int(np.count_nonzero(np.isfinite(values[kept])))
-        for order, power in estimate.power.items():
-            self._harmonic_energy[order] += float(power[cells].sum()) * len(mains) / len(cells)
-        self._bandwidth_sum += estimate.bandwidth_hz * len(mains)
-        self._steps_s += [(first + at) / self._fs for at in estimate.steps if kept.start <= at < kept.stop]
-        shown = cells[:: 1 + length // (size * _TRACE_POINTS)]
-        times_s = (first + (shown + 0.5) * size) / self._fs
-        assert self.line.track is not None
-        steady_hz = np.interp(times_s, self.line.track.times_s, self.line.track.values)
-        frequencies_hz = supply.frequencies_hz()[shown] if supply.locked else steady_hz
-        self._trace.append((times_s, np.where(estimate.present[shown], frequencies_hz, np.nan)))
+    def _add_trace(self, part: Part, found: Estimate, cells: np.ndarray) -> None:
+        supply, track = found.supply, self.lines[0].track
+        assert track is not None
+        times_s = (part.first + (cells + 0.5) * supply.grid.cell_samples) / self._fs
+        if supply.wander is None:
+            frequencies_hz = np.interp(times_s, track.times_s, track.values)
+        else:
+            frequencies_hz = supply.frequency_hz + np.gradient(supply.wander, 2 * math.pi * supply.grid.cell_s)[cells]
+        self._trace.append((times_s, np.where(found.present[:, cells], frequencies_hz, np.nan)))
 
-    def found(self) -> dict[str, Any]:
-        present = max(1, self._present)
+    def output(self, lead: int, cleaned: Samples) -> LeadOutput:
+        output = LeadOutput(cleaned, found=self._found(lead), traces=self._traces(lead))
+        if self._coinciding[lead] > self._length / 2:
+            output.warnings.append(
+                "The heart beats so fast and steadily that a harmonic of its rate lies on the mains frequency, and "
+                "part of that harmonic may have gone with the mains. To keep both, use --line off."
+            )
+        return output
+
+    def _found(self, lead: int) -> dict[str, Any]:
+        present = max(1.0, self._present[lead])
         return {
             "detected": True,
-            "frequency_hz": self.line.frequency_hz,
-            "removed_rms": math.sqrt(self._energy / present),
+            "frequency_hz": self.lines[lead].frequency_hz,
+            "removed_rms": math.sqrt(self._energy[lead] / present),
             "harmonics": [
                 {"order": order, "removed_rms": math.sqrt(energy / present)}
-                for order, energy in self._harmonic_energy.items()
+                for order, energy in sorted(zip(self.orders, self._harmonic_energy[:, lead].tolist(), strict=True))
             ],
-            "bandwidth_hz": self._bandwidth_sum / len(self.cleaned),
-            "steps": len(self._steps_s),
-            "steps_s": [round(time_s, 2) for time_s in self._steps_s[:_LISTED_STEPS]],
+            "bandwidth_hz": float(self._bandwidth_sum[lead]) / self._length,
+            "steps": len(self._steps_s[lead]),
+            "steps_s": [round(time_s, 2) for time_s in self._steps_s[lead][:_LISTED_STEPS]],
         }
 
-    def trace(self) -> Trace:
+    def _traces(self, lead: int) -> dict[str, Trace]:
+        if not self._traced:
+            return {}
         times_s, frequencies_hz = zip(*self._trace, strict=True)
-        return Trace(np.concatenate(times_s), np.concatenate(frequencies_hz))
+        return {"frequency_hz": Trace(np.concatenate(times_s), np.concatenate([each[lead] for each in frequencies_hz]))}

@@ -4,80 +4,63 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from ecgclean.blind.mains.bands import Band, ComplexArray, Grid, cells_at, cells_to_frames, phasor
+from ecgclean.blind.mains.bands import Band, ComplexArray, Grid, cells_at, phasor
 from ecgclean.blind.mains.smoother import follow
 from ecgclean.blind.mains.weights import Cells
 from ecgclean.core.samples import FloatArray
+from ecgclean.dsp.gaps import Mask
 
-_STEADY_HZ = 0.04
 _TRUSTED_SNR = 1.0  # a weaker envelope turns mostly by chance
-
-
-@dataclass
-class Sighting:
-    """A first fit of one lead's clearest harmonic."""
-
-    order: int
-    cells: Cells
-    envelope: ComplexArray
-    starts: list[int]  # cells at which the envelope starts afresh
-    bandwidth_hz: float
-    widest_hz: float
+_LEAST_PRECISION = 1e-9  # of a phase, in 1 / rad², under which a cell has no reading
 
 
 class Supply:
-    """Starts at a steady frequency; `lock` adds the phase's wander about it."""
+    """A steady frequency, and the `wander` of the phase about it in radians at each cell, if that is known."""
 
-    def __init__(self, grid: Grid, frequency_hz: float) -> None:
-        self.grid, self.frequency_hz = grid, frequency_hz
-        self.wander = np.zeros(grid.cells)  # radians
-        self.locked = False
-        self._bands: dict[int, Band] = {}
+    def __init__(self, grid: Grid, frequency_hz: float, wander: FloatArray | None = None) -> None:
+        self.grid, self.frequency_hz, self.wander = grid, frequency_hz, wander
+        self._frame_phase = self.phase_at((np.arange(grid.frames) + 0.5) * grid.hop - 0.5)
         self._carriers: dict[int, ComplexArray] = {}
 
-    def band(self, order: int) -> Band:
-        if order not in self._bands:
-            self._bands[order] = Band(self.grid, order * self.frequency_hz)
-        return self._bands[order]
+    def phase_at(self, samples: FloatArray) -> FloatArray:
+        steady = 2 * math.pi * self.frequency_hz / self.grid.fs * samples
+        if self.wander is None:
+            return steady
+        return np.asarray(steady + cells_at(self.wander, (samples + 0.5) / self.grid.cell_samples - 0.5))
 
     def carrier(self, order: int) -> ComplexArray:
         """A harmonic of unit size at each frame."""
         if order not in self._carriers:
-            centres = (np.arange(self.grid.frames) + 0.5) * self.grid.hop - 0.5
-            steady = 2 * math.pi * self.frequency_hz / self.grid.fs * centres
-            self._carriers[order] = phasor(order * (steady + cells_to_frames(self.wander)))
+            self._carriers[order] = phasor(order * self._frame_phase)
         return self._carriers[order]
 
-    def carrier_at(self, order: int, samples: np.ndarray) -> ComplexArray:
-        wander = cells_at(self.wander, (samples + 0.5) / self.grid.cell_samples - 0.5)
-        return phasor(order * (2 * math.pi * self.frequency_hz / self.grid.fs * samples + wander))
+    def wave(self, orders: Sequence[int], envelopes: Sequence[ComplexArray]) -> FloatArray:
+        """(leads, samples) of mains, from the (leads, cells) envelope of each order."""
+        phases = np.zeros((len(envelopes[0]), self.grid.hop, self.grid.frames), np.float32)
+        for order, envelope in zip(orders, envelopes, strict=True):
+            Band(self.grid, order * self.frequency_hz).add(envelope, self.carrier(order), phases)
+        return self.grid.to_samples(phases)
 
-    def frequencies_hz(self) -> FloatArray:
-        return np.asarray(self.frequency_hz + np.gradient(self.wander) / (2 * math.pi * self.grid.cell_s))
+    def locked(
+        self, order: int, cells: Cells, envelope: ComplexArray, starts: Mask, widest_hz: float, wary: Mask
+    ) -> Supply:
+        """This supply, following the turning that the leads' envelopes of one harmonic show together.
 
-    def lock(self, sightings: Sequence[Sighting]) -> None:
-        """Follow the turning that the leads' envelopes show together, each counting by its signal-to-noise ratio."""
-        sightings = [seen for seen in sightings if not self.band(seen.order).mirrored]
-        if self.grid.coarse or all(seen.bandwidth_hz < _STEADY_HZ for seen in sightings):
-            return
-        turn = np.zeros(self.grid.cells, np.complex128)
-        error, precision = np.zeros(self.grid.cells), np.zeros(self.grid.cells)
-        for seen in sightings:
-            order, envelope, cells = seen.order, seen.envelope, seen.cells
-            step = envelope * np.roll(envelope, 1).conj() * cells.usual_precision
-            step[seen.starts] = 0
-            turn += step if order == 1 else order**2 * np.abs(step) * np.exp(1j * np.angle(step) / order)
-            error += order * cells.precision * (cells.values * envelope.conj()).imag
-            precision += order**2 * cells.precision * (envelope.real**2 + envelope.imag**2)
-        if precision.max() < 1e-9:
-            return
-        phase = np.cumsum(np.angle(np.convolve(turn, [0.25, 0.5, 0.25])[1:-1] + _TRUSTED_SNR))
-        phase += error / (precision + 1e-9)
-        readings = Cells(phase.astype(np.complex128), np.where(precision > 1e-9, precision, 0))
-        self.wander = follow(readings, [0], self.grid.cell_s, sightings[0].widest_hz, "real")[0].real
-        self.locked = True
-        self._carriers.clear()
+        Each lead counts by its signal-to-noise ratio, so a clear one helps a noisy one.
+        """
+        precision = (cells.precision * (envelope.real**2 + envelope.imag**2)).sum(axis=0)
+        if precision.max() < _LEAST_PRECISION:
+            return self
+        turn = np.zeros(self.grid.cells + 2, np.complex128)
+        turn[2:-1] = (envelope[:, 1:] * envelope[:, :-1].conj() * (cells.usual_precision * ~starts[:, 1:])).sum(axis=0)
+        phase = np.cumsum(np.angle((turn[:-2] + turn[2:]) / 4 + turn[1:-1] / 2 + _TRUSTED_SNR))
+        phase += (cells.precision * (cells.values * envelope.conj()).imag).sum(axis=0) / (precision + _LEAST_PRECISION)
+        readings = Cells(phase[None].astype(np.complex128), np.where(precision > _LEAST_PRECISION, precision, 0)[None])
+        first = np.arange(self.grid.cells)[None] == 0
+        wander = (
+            follow(readings, first, self.grid.cell_s, widest_hz, wary.all(keepdims=True), "real")[0][0].real / order
+        )
+        return Supply(self.grid, self.frequency_hz, wander)

@@ -1,105 +1,152 @@
-"""Pool frames into cells, trusting each frame as far as the ECG and the noise around it are quiet."""
+"""Pool frames into cells, trusting each frame as far as the ECG and the noise around it are quiet.
+
+Weighting by the inverse of the local noise power is what keeps QRS complexes and pacing spikes from ringing.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ecgclean.blind.mains.bands import CELL_FRAMES, FRAME_OVERLAP, BoolArray, ComplexArray
-from ecgclean.blind.mains.spectra import median
+from ecgclean.blind.mains.bands import CELL_FRAMES, FRAME_OVERLAP, ComplexArray
+from ecgclean.blind.mains.spectra import Float32Array
 from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
+from ecgclean.dsp.gaps import Mask
 
 _LAG = 3  # frames, far enough apart to have their own noise
 _ALONE_SHARE = 0.3  # of the power of a frame that has nothing to be compared with, taken for noise
 _FIT_FAVOURED = 1.5  # a fit is the better measure of noise, unless it is this far worse than the neighbours
-_CHUNK_FRAMES = 150
-_QUIET_SHARE = 0.4
-_QUIET_TO_MEAN = 2.0
+_CHUNK_FRAMES = 150  # the quiet level is taken anew for each three seconds, which hold a few beats
+_FEWEST_QUIET = 8  # readings that a chunk needs to have a level of its own
+_QUIET_SHARE = 0.4  # this quantile of the power lies between beats
+_QUIET_TO_MEAN = 2.0  # the mean of exponentially distributed noise over that quantile
 _NOISE_EXCESS = 1.5  # by which a power that is never taken below the quiet level overstates the noise
 _FINEST = 1e-9  # the least noise power believed, as a share of the mains' power
+_SILENCE = 1e-24  # and as a share of the square of the lead's range, so that no weight is infinite
 
 
 @dataclass
 class Cells:
-    """Noisy readings of an envelope. `precision` is one over the variance of each real or imaginary part."""
+    """Noisy readings of envelopes, as (leads, cells). `precision` is one over the variance of each part."""
 
     values: ComplexArray
     precision: FloatArray
 
     @cached_property
-    def usual_precision(self) -> float:
-        """The median over the cells that have a reading."""
-        present = self.precision[self.precision > 0]
-        return float(median(present[:: 1 + len(present) // 200])) if len(present) else 1.0
+    def usual_precision(self) -> FloatArray:
+        """(leads, 1): the median over the cells that have a reading."""
+        ordered = np.sort(self.precision)
+        middle = -1 - (ordered > 0).sum(axis=1) // 2
+        usual = ordered[np.arange(len(ordered)), np.maximum(middle, -ordered.shape[1]), None]
+        return np.where(usual > 0, usual, 1.0)
 
 
-def pool(frames: ComplexArray, usable: BoolArray, expected: ComplexArray | None = None) -> Cells:
-    """Noise is what differs both from the `expected` frames, if any, and from the frames before and after."""
-    power = np.empty(len(frames))
-    rest = frames if expected is None else frames - expected
-    _local_power(frames, rest, expected is not None, usable, power)
-    count = len(frames) // CELL_FRAMES
-    cells = Cells(np.empty(count, np.complex128), np.empty(count))
-    _pool(rest, power, _quiet_level(power), cells.values, cells.precision)
-    if expected is not None:  # Pooling only the rest keeps uneven weights from shifting a cell in time.
-        cells.values += expected[CELL_FRAMES // 2 :: CELL_FRAMES]
+def pool(frames: ComplexArray, usable: Mask, expected: ComplexArray | None = None) -> Cells:
+    """Noise is what differs both from the `expected` cells, if any, and from the frames before and after."""
+    leads, count = frames.shape
+    values = np.zeros((leads, count // CELL_FRAMES), np.complex128) if expected is None else expected.copy()
+    rest = frames
+    if expected is not None:
+        # Pooling only the rest keeps uneven weights from shifting a cell in time.
+        rest = np.empty_like(frames)
+        add_cells(frames, expected, -1.0, rest)
+    power = np.empty(frames.shape, np.float32)
+    _local_power(rest, expected is not None, usable, np.empty((2, count + 2)), power)
+    size = count // max(1, count // _CHUNK_FRAMES)
+    ordered = np.sort(power[:, : count // size * size].reshape(leads, -1, size)[..., ::2])
+    cells = Cells(values, np.empty(values.shape))
+    _pool(rest, power, ordered, size, np.empty((2, count // size)), cells.values, cells.precision)
     return cells
 
 
-def _quiet_level(power: FloatArray) -> FloatArray:
-    """For each cell, the noise power between beats in the seconds around it."""
-    chunks = max(1, len(power) // _CHUNK_FRAMES)
-    size = len(power) // chunks
-    ordered = np.sort(power[: chunks * size].reshape(chunks, size)[:, ::2])
-    counts = np.isfinite(ordered).sum(axis=1)
-    levels = _QUIET_TO_MEAN * ordered[np.arange(chunks), (_QUIET_SHARE * counts).astype(np.intp)]
-    known = counts >= min(8, max(1, counts.max()))
-    times = np.arange(CELL_FRAMES // 2, len(power), CELL_FRAMES)
-    return np.interp(times, (np.flatnonzero(known) + 0.5) * size, levels[known]) if known.any() else np.ones(len(times))
+@jit.vector_kernel
+def add_cells(frames: ComplexArray, cells: ComplexArray, gain: float, sums: ComplexArray) -> None:
+    """`sums` = `frames` + `gain` times the straight lines between the centres of `cells`."""
+    last = cells.shape[1] - 1
+    for lead in range(len(cells)):
+        for cell in range(last + 1):
+            left, right = cell if cell else 1, cell + 1 if cell < last else last
+            before, after = cells[lead, left] - cells[lead, left - 1], cells[lead, right] - cells[lead, right - 1]
+            for frame in range(CELL_FRAMES):
+                offset, at = (frame - CELL_FRAMES // 2) / CELL_FRAMES, cell * CELL_FRAMES + frame
+                sums[lead, at] = frames[lead, at] + gain * (
+                    cells[lead, cell] + offset * (before if offset < 0 else after)
+                )
 
 
 @jit.vector_kernel
-def _local_power(frames: ComplexArray, rest: ComplexArray, fitted: bool, usable: BoolArray, power: FloatArray) -> None:
-    """The noise power about each frame, infinite where unknown. `rest` is the frames, less a fit if `fitted`."""
-    count = len(frames)
-    rough_before = rough = plain_before = plain = np.inf
-    for at in range(count + 1):
-        rough_next = plain_next = np.inf
-        if at < count and usable[at]:
-            if fitted:
-                plain_next = rest[at].real * rest[at].real + rest[at].imag * rest[at].imag
-            earlier = at >= _LAG and usable[at - _LAG]
-            later = at + _LAG < count and usable[at + _LAG]
-            real, imaginary, share = rest[at].real, rest[at].imag, _ALONE_SHARE
+def _local_power(rest: ComplexArray, fitted: bool, usable: Mask, squares: FloatArray, power: Float32Array) -> None:
+    """The noise power about each frame, infinite where unknown. `rest` is the frames, less a fit if `fitted`.
+
+    Each of two measures is averaged over three frames: the roughness against the neighbours, and the plain power.
+    """
+    count, rough, plain = rest.shape[1], squares[0], squares[1]
+    rough[0] = plain[0] = rough[count + 1] = plain[count + 1] = math.inf
+    for lead in range(len(rest)):
+        x, good = rest[lead], usable[lead]
+        for at in range(count):
+            earlier, later = at >= _LAG and good[at - _LAG], at + _LAG < count and good[at + _LAG]
+            real, imaginary, share = x[at].real, x[at].imag, _ALONE_SHARE
+            plain[at + 1] = real * real + imaginary * imaginary if good[at] and fitted else math.inf
             if earlier or later:
-                one, other = rest[at - _LAG if earlier else at + _LAG], rest[at + _LAG if later else at - _LAG]
+                one, other = x[at - _LAG if earlier else at + _LAG], x[at + _LAG if later else at - _LAG]
                 real, imaginary = real - 0.5 * (one.real + other.real), imaginary - 0.5 * (one.imag + other.imag)
                 share = 1 / 1.5 if earlier and later else 1 / 2
-            rough_next = (real * real + imaginary * imaginary) * share * (_FIT_FAVOURED if fitted else 1.0)
-        if at > 0:
-            rough_sum = rough + (rough_before if rough_before < np.inf else rough)
-            rough_sum += rough_next if rough_next < np.inf else rough
-            plain_sum = plain + (plain_before if plain_before < np.inf else plain)
-            plain_sum += plain_next if plain_next < np.inf else plain
-            size = frames[at - 1].real * frames[at - 1].real + frames[at - 1].imag * frames[at - 1].imag
-            power[at - 1] = (rough_sum if rough_sum < plain_sum else plain_sum) / 3 + _FINEST * size + 1e-24
-        rough_before, rough, plain_before, plain = rough, rough_next, plain, plain_next
+            share *= _FIT_FAVOURED if fitted else 1.0
+            rough[at + 1] = (real * real + imaginary * imaginary) * share if good[at] else math.inf
+        for at in range(count):
+            a, b, c, d, e, f = rough[at], rough[at + 1], rough[at + 2], plain[at], plain[at + 1], plain[at + 2]
+            rough_sum = b + (a if a < math.inf else b) + (c if c < math.inf else b)
+            plain_sum = e + (d if d < math.inf else e) + (f if f < math.inf else e)
+            power[lead, at] = (rough_sum if rough_sum < plain_sum else plain_sum) / 3
 
 
 @jit.vector_kernel
 def _pool(
-    frames: ComplexArray, power: FloatArray, quiet: FloatArray, values: ComplexArray, precision: FloatArray
+    rest: ComplexArray,
+    power: Float32Array,
+    ordered: Float32Array,
+    chunk_frames: int,
+    knots: FloatArray,
+    values: ComplexArray,
+    precision: FloatArray,
 ) -> None:
-    last = len(values) - 1
-    for cell in range(last + 1):
-        total, real, imaginary = 1e-300, 0.0, 0.0
-        for at in range(cell * CELL_FRAMES, (cell + 1) * CELL_FRAMES):
-            weight = 1 / (power[at] if power[at] > quiet[cell] else quiet[cell])
-            total += weight
-            real += weight * frames[at].real
-            imaginary += weight * frames[at].imag
-        values[cell] = complex(real / total, imaginary / total)
-        precision[cell] = 2 * _NOISE_EXCESS * total / FRAME_OVERLAP if total > 1e-299 else 0.0
+    """Add each cell's weighted mean of `rest` to `values`. `ordered` holds the sorted powers of each chunk.
+
+    No frame counts for more than one at the quiet level: the noise power between beats in the seconds around it.
+    """
+    times, levels = knots[0], knots[1]
+    for lead in range(len(rest)):
+        known = 0
+        for fewest in (_FEWEST_QUIET, 1):
+            for chunk in range(ordered.shape[1] if not known else 0):
+                count = ordered.shape[2]
+                while count and ordered[lead, chunk, count - 1] == math.inf:
+                    count -= 1
+                if count >= fewest:
+                    times[known] = (chunk + 0.5) * chunk_frames
+                    levels[known] = _QUIET_TO_MEAN * ordered[lead, chunk, int(_QUIET_SHARE * count)]
+                    known += 1
+        knot = 0
+        for cell in range(values.shape[1]):
+            time = cell * CELL_FRAMES + CELL_FRAMES // 2
+            while knot + 1 < known and times[knot + 1] <= time:
+                knot += 1
+            quiet = levels[knot] if known else 1.0
+            if knot + 1 < known and time > times[knot]:
+                quiet += (levels[knot + 1] - quiet) * (time - times[knot]) / (times[knot + 1] - times[knot])
+            mains = values[lead, cell] + rest[lead, time]
+            least = _FINEST * (mains.real * mains.real + mains.imag * mains.imag) + _SILENCE
+            total = real = imaginary = 0.0
+            for at in range(cell * CELL_FRAMES, (cell + 1) * CELL_FRAMES):
+                weight = 1 / ((power[lead, at] if power[lead, at] > quiet else quiet) + least)
+                total += weight
+                real += weight * rest[lead, at].real
+                imaginary += weight * rest[lead, at].imag
+            if total:
+                values[lead, cell] += complex(real / total, imaginary / total)
+            precision[lead, cell] = 2 * _NOISE_EXCESS / FRAME_OVERLAP * total

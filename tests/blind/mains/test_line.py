@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, stats
 
 from ecgclean.blind.mains.detection import find_lines
-from ecgclean.blind.mains.spectra import chance_level
+from ecgclean.blind.mains.peaks import surprise
 from ecgclean.core.line import Line
 from ecgclean.core.samples import LazySamples
 
@@ -74,15 +74,46 @@ def test_a_faint_lead_is_confirmed_by_a_clear_one(hum):
     assert [line.detected for line in find_lines([faint, noise[1] + mains, noise[2]], 500)] == [True, True, False]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_clear_harmonic_proves_a_faint_fundamental(ecg, hum, seed):
+    lead = ecg(20, 500, noise=0.03, seed=seed)
+    assert not line_of(lead + hum(10000, 500, 50.35, {1: 0.003}), 500).detected
+    line = line_of(lead + hum(10000, 500, 50.35, {1: 0.003, 3: 0.008}), 500)
+    assert line.frequency_hz == pytest.approx(50.35, abs=0.015)
+    assert {each.order: each.amplitude for each in line.harmonics}[3] == pytest.approx(0.008, rel=0.25)
+
+
+def test_harmonics_together_are_found_more_often_than_apart(hum):
+    noise = np.random.default_rng(5).standard_normal((40, 10000))
+
+    def found(*orders):
+        mains = hum(10000, 500, 49.8, dict.fromkeys(orders, 0.14))
+        return sum(line_of(lead + mains, 500).detected for lead in noise)
+
+    assert max(found(1), found(2), found(3)) < 25 < 34 < found(1, 2, 3)
+
+
+@pytest.mark.parametrize(("hz", "size"), [(153.0, 0.05), (125.0, 0.05), (250.0, 0.05), (150.0, 0.0005)])
+def test_a_tone_off_the_series_or_too_small_to_matter_is_not_mains(ecg, hum, hz, size):
+    assert not line_of(ecg(20, 500, noise=0.001) + hum(10000, 500, hz, {1: size}), 500).detected
+
+
+@pytest.mark.parametrize("rate_bpm", [300, 428, 500, 600, 605, 720, 750, 800])
+@pytest.mark.parametrize(("seconds", "fs"), [(10, 500), (30, 1000), (4, 10_000)])
+def test_the_harmonics_of_a_fast_heart_are_not_mains(fast_heart, rate_bpm, seconds, fs):
+    leads = [fast_heart(seconds, fs, rate_bpm, jitter, noise) for jitter in (0, 0.004) for noise in (0.001, 0.1)]
+    assert find_lines(leads, fs) == [Line()] * 4
+
+
 def test_a_given_frequency_is_searched_near(ecg, hum):
     lead = ecg(30, 500) + hum(15000, 500, 83.4, {1: 0.1})
     assert not line_of(lead, 500).detected
     assert line_of(lead, 500, 83).frequency_hz == pytest.approx(83.4, abs=0.005)
 
 
-def test_harmonics_behind_a_recorders_notch_are_found_when_asked_for(ecg, hum):
+def test_harmonics_behind_a_recorders_notch_are_found(ecg, hum):
     lead = ecg(30, 500) + hum(15000, 500, 50.1, {2: 0.02, 3: 0.05})
-    line = line_of(lead, 500, 50)
+    line = line_of(lead, 500)
     assert line.frequency_hz == pytest.approx(50.1, abs=0.005)
     assert [harmonic.order for harmonic in line.harmonics] == [2, 3]
 
@@ -136,13 +167,24 @@ def test_a_line_is_frozen_and_makes_strict_json(ecg, hum):
         line.detected = False
 
 
-@pytest.mark.parametrize("averaged", [1, 3, 40, 2000])
-def test_the_chance_level_bounds_the_gamma_tail_closely(averaged):
-    tail = stats.gamma(averaged, scale=1 / averaged).logsf(chance_level(np.array(averaged), 12.0))
-    assert -16.5 < tail < -12
+@pytest.mark.parametrize("averaged", [1.0, 3.0, 40.0, 2000.0])
+def test_the_surprise_bounds_the_gamma_tail_closely(averaged):
+    level = stats.gamma(averaged, scale=1 / averaged).isf(np.exp(-14))
+    assert 9.5 < surprise(level, averaged) < 14
 
 
 def test_recorded_mains(recorded_mains):
     text, *others = (line_of(lead, 500).frequency_hz for lead in recorded_mains)
     assert text == pytest.approx(49.53, abs=0.01)
     assert others == pytest.approx([50.35] * len(others), abs=0.05)
+
+
+def test_recorded_mains_with_a_faint_fundamental(real_data):
+    import wfdb
+
+    headers = sorted(real_data.glob("faint_mains/*/rec_1.hea"))
+    assert headers
+    for header in headers:
+        raw, filtered = find_lines(list(wfdb.rdrecord(str(header.with_suffix(""))).p_signal.T), 500)
+        assert raw.frequency_hz == pytest.approx(50.35, abs=0.05)
+        assert not filtered.detected

@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -7,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from ecgclean.blind.mains import stage as mains
+from ecgclean.core.samples import LazySamples
 from ecgclean.core.stage import StageInput
 
 RICH = {1: 0.4, 2: 0.03, 3: 0.1}
@@ -61,6 +65,29 @@ def test_pacing_spikes_do_not_ring(ecg, hum, rate_bpm):
     assert np.abs(cleaned(noisy, 1000) - lead).max() < 0.003
 
 
+@pytest.mark.parametrize(("rate_bpm", "fs"), [(612, 1000), (735, 2000), (590, 10_000)])
+def test_a_fast_heart_keeps_its_harmonic_beside_the_mains(fast_heart, hum, rate_bpm, fs):
+    lead = fast_heart(10, fs, rate_bpm)
+    output = run([lead + hum(len(lead), fs, 50.0, {1: 1.0})], fs)[0]
+    # The fourth or fifth harmonic lies within 1 Hz of the mains, and holds a third of the lead's RMS.
+    assert rms(output.samples[:] - lead) < 0.1 * lead.std()
+    assert not output.warnings
+
+
+def test_a_harmonic_of_the_heart_on_the_mains_draws_a_warning(fast_heart, hum):
+    output = run([fast_heart(10, 1000, 600) + hum(10000, 1000, 50.05, {1: 1.0})], 1000)[0]
+    assert "lies on the mains" in output.warnings[0]
+
+
+def test_fibrillation_is_kept(hum):
+    times = np.arange(20 * 250) / 250
+    phase = 2 * np.pi * (5 * times + 0.3 * np.sin(times))
+    lead = (1 + 0.4 * np.sin(2 * times)) * (np.sin(phase) + 0.3 * np.sin(2 * phase) + 0.1 * np.sin(3 * phase))
+    lead += 0.005 * np.random.default_rng(0).standard_normal(len(times))
+    assert run([lead], 250)[0].samples is lead
+    assert np.abs(cleaned(lead + hum(len(lead), 250, 60.1, {1: 0.5}), 250) - lead).max() < 0.005
+
+
 def test_heavy_noise_is_left_for_the_later_stages(ecg, hum):
     times = np.arange(60 * 360) / 360
     lead = ecg(60, 360, noise=0.2) + 3 * np.sin(times) + 2.0 * (times % 7 > 4)
@@ -76,6 +103,42 @@ def test_blocks_leave_no_seams(ecg, hum):
     assert np.abs(output.samples[:] - lead).max() < 0.006
     trace = output.traces["frequency_hz"]
     assert trace.values == pytest.approx(50 + 0.2 * np.sin(trace.times_s / 60), abs=0.01)
+
+
+@pytest.mark.parametrize("size", [0.02, 1.0])
+def test_a_long_record_is_cleaned_as_it_is_read(ecg, hum, monkeypatch, size):
+    leads, times = np.tile(ecg(100, 500, leads=2), 8), np.arange(400_000) / 500
+    noise = size * hum(len(times), 500, 50 + 0.1 * size * np.sin(times / 60), RICH) * (1 + (times > 269))
+    leads += noise
+    leads[0, 133_000:134_000], leads[1, 200_000:201_000] = np.nan, 2.0
+    held = run(leads, 500)
+    monkeypatch.setattr(mains, "_LONGEST_IN_MEMORY", 0)
+    for lazy, eager in zip(run(leads, 500), held, strict=True):
+        assert isinstance(lazy.samples, LazySamples)
+        assert lazy.found == eager.found
+        whole = lazy.samples[:]
+        np.testing.assert_allclose(whole, eager.samples, atol=1e-6)
+        for start, stop in [(399_990, 400_000), (0, 1), (133_333, 133_334), (135_332, 135_334), (100_000, 300_000)]:
+            np.testing.assert_array_equal(lazy.samples[start:stop], whole[start:stop])
+
+
+def test_the_bytes_do_not_depend_on_blas_threads(ecg, hum, tmp_path):
+    leads = ecg(60, 1000, leads=2) + hum(60_000, 1000, 50.1, RICH) * (1 + (np.arange(60_000) > 20_000))
+    np.save(tmp_path / "leads.npy", leads.T)
+    script = (
+        "import hashlib, sys, numpy, ecgclean\n"
+        "for algo in ('mains', 'notch', 'lms'):\n"
+        "    record = ecgclean.denoise(numpy.load(sys.argv[1]), fs=1000, algo=algo).record\n"
+        "    print(hashlib.sha1(record.channels[0].samples[:].tobytes()).hexdigest())"
+    )
+    digests = {
+        subprocess.check_output(
+            [sys.executable, "-c", script, tmp_path / "leads.npy"],
+            env=os.environ | {"OPENBLAS_NUM_THREADS": threads, "OMP_NUM_THREADS": threads},
+        )
+        for threads in ("1", "4")
+    }
+    assert len(digests) == 1
 
 
 def test_the_part_without_mains_is_hardly_touched(ecg, hum):

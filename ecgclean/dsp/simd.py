@@ -1,6 +1,6 @@
 """Fixed-length vectors as values in numba kernels, so that they live in registers. Importing this imports numba.
 
-`+`, `-` and `*` work lane by lane, with a number on the right standing for every lane. LLVM maps the vectors onto
+`+`, `-`, `*` and `/` work lane by lane, with a number on the right standing for every lane. LLVM maps the vectors onto
 whatever registers the processor has.
 """
 
@@ -13,7 +13,7 @@ from typing import Any
 
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
-from numba.extending import models, overload, register_model
+from numba.extending import models, register_model
 
 intrinsic: Any = extending.intrinsic  # Its annotations mistake the arguments of what it returns.
 
@@ -99,6 +99,14 @@ def total(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def larger(_: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments), *arguments)
+
+    return left(left, right), build
+
+
+@intrinsic
 def any_above(_: Any, vector: Any, limit: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         above = builder.fcmp_ordered(">", arguments[0], _everywhere(builder, arguments[1], vector.lanes))
@@ -129,21 +137,21 @@ def sum_of_rows(_: Any, matrix: Any) -> Any:
 
 
 def _define(symbol: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            other = arguments[1] if right == left else _everywhere(builder, arguments[1], left.lanes)
-            return getattr(builder, instruction)(arguments[0], other, flags=_FUSED)
+    """numba's low-level interface compiles several times faster than an `overload` for each use of the operator."""
 
-        return left(left, right), build
+    @extending.type_callable(symbol)  # type: ignore[no-untyped-call, untyped-decorator]
+    def result_type(_: Any) -> Any:
+        return lambda left, right: left if isinstance(left, _Vector) and right in (left, types.float64) else None
 
-    @overload(symbol, inline="always")
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba wants the two signatures alike.
-        if isinstance(left, _Vector) and right in (left, types.float64):
-            return lambda left, right: apply(left, right)
-        return None
+    @extending.lower_builtin(symbol, _Vector, _Vector)  # type: ignore[no-untyped-call, untyped-decorator]
+    @extending.lower_builtin(symbol, _Vector, types.float64)  # type: ignore[no-untyped-call, untyped-decorator]
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, right = signature.args
+        other = arguments[1] if right == left else _everywhere(builder, arguments[1], left.lanes)
+        return getattr(builder, instruction)(arguments[0], other, flags=_FUSED)
 
 
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
