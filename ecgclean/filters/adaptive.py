@@ -47,14 +47,41 @@ class AdaptiveFilter(ABC):
 
     @property
     def weights(self) -> FloatArray:
-        """A copy of the weights: those of each reference in turn, the newest sample's first."""
+        """A copy of the weights.
+
+        Returns:
+            (taps × references,): the weights of each reference in turn, the newest sample's first.
+
+        Examples:
+            >>> from ecgclean import LMS
+            >>> canceller = LMS(taps=2, mu=0.5)
+            >>> e = canceller.process([1.0], [2.0])
+            >>> canceller.weights.tolist()
+            [1.0, 0.0]
+        """
         return self._weights.reshape(self.taps, -1)[::-1].T.flatten()
 
     def process(self, d: ArrayLike, x: ArrayLike) -> FloatArray:
-        """The error `e = d − y` for the next block: `d` without what the reference `x` explains.
+        """Filter the next block. The result is the same, bit for bit, however a signal is cut into blocks.
 
-        `d` is (samples,), and `x` is (samples,) or (samples, references). The estimate `y` is `d − e`.
         NaN in `d` stays NaN; while the delay line holds NaN, `d` passes through. Neither changes the weights.
+
+        Args:
+            d: The noisy lead, as (samples,).
+            x: The reference, as (samples,) or (samples, references).
+
+        Returns:
+            The error `e = d − y`: `d` without what the reference explains. The estimate `y` is `d − e`.
+
+        Raises:
+            InputError: If `d` and `x` do not fit each other, or the blocks before.
+            DivergenceError: If the weights overflow.
+
+        Examples:
+            >>> from ecgclean import LMS
+            >>> canceller = LMS(taps=1, mu=0.5)
+            >>> canceller.process([8.0, 8.0], [1.0, 1.0]).tolist(), canceller.process([8.0], [1.0]).tolist()
+            ([8.0, 4.0], [2.0])
         """
         try:
             desired, reference = np.asarray(d, dtype=np.float64), np.asarray(x, dtype=np.float64)

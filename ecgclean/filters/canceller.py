@@ -1,4 +1,8 @@
-"""Run an adaptive filter over whole leads, block by block."""
+"""Run an adaptive filter over whole leads, block by block.
+
+This is the adaptive noise canceller of Widrow and others (1975). `--reference-is signal` is the second structure of
+Thakor and Zhu (1991). Taking the offsets off first is our own addition.
+"""
 
 from __future__ import annotations
 
@@ -8,22 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from ecgclean.blind.mains.detection import lines_in
+from ecgclean.blind.mains.detection import frequency_to_cancel, lines_in
 from ecgclean.core.errors import DivergenceError, InputError
 from ecgclean.core.samples import BLOCK_SAMPLES, FloatArray, Samples, Spool, spans
 from ecgclean.core.stage import LeadOutput, Params, StageInput
 from ecgclean.core.trace import Trace
 from ecgclean.filters.adaptive import AdaptiveFilter
 from ecgclean.filters.conditions import Conditions
-from ecgclean.filters.declaration import Design, Tuning, uses_mains
 from ecgclean.filters.signals import RecordedReferences, mains_frequencies, mains_waves, robust_level, survey
+from ecgclean.filters.tuning import Design, Tuning, uses_mains
 
 # An output this many times the lead's largest excursion is no cleaned version of it, finite or not.
-GARBAGE_RATIO = 10.0
+DIVERGED_RATIO = 10.0
 
 _TRACE_POINTS = 2000
 _MOST_TRACED_WEIGHTS = 32
-_MOST_BLOCK_VALUES = 1 << 20
+_MOST_BLOCK_VALUES = 1 << 20  # over all references: 8 MB
 
 
 def cancel(design: Design, given: StageInput, params: Params) -> list[LeadOutput]:
@@ -32,10 +36,9 @@ def cancel(design: Design, given: StageInput, params: Params) -> list[LeadOutput
     recorded = RecordedReferences(given.references, given.fs)
     outputs = []
     for number, lead in enumerate(given.leads):
-        line_hz = _line_of(given, number, params) if uses_mains(params) or design.quadrature else None
+        line_hz, cause = _line_of(given, number, params) if uses_mains(params) or design.quadrature else (None, "")
         cautions = []
-        if line_hz is None and (uses_mains(params) or design.quadrature):
-            cause = "--line is off" if params["line"] == "off" else "No mains was found (--line HZ sets it)"
+        if cause:
             if not recorded or design.quadrature:
                 outputs.append(LeadOutput(lead, warnings=[f"{cause}, so {design.name} left the lead unchanged."]))
                 continue
@@ -49,11 +52,11 @@ def cancel(design: Design, given: StageInput, params: Params) -> list[LeadOutput
     return outputs
 
 
-def _line_of(given: StageInput, number: int, params: Params) -> float | None:
-    if params["line"] != "auto":
-        return None if params["line"] == "off" else float(params["line"])
-    line = lines_in(given)[number]
-    return line.frequency_hz if line.detected else None
+def _line_of(given: StageInput, number: int, params: Params) -> tuple[float | None, str]:
+    """The mains frequency, or None and the reason."""
+    if params["line"] == "auto":
+        return frequency_to_cancel(lines_in(given)[number], params["harmonics"])
+    return (None, "--line is off") if params["line"] == "off" else (float(params["line"]), "")
 
 
 def _cancel_lead(
@@ -73,7 +76,7 @@ def _cancel_lead(
     )
     tuning = design.tune(conditions, params)
     tracer = _Tracer(tuning.filter, len(lead)) if given.trace else None
-    cleaned, unreferenced = Spool(), 0
+    cleaned, unreferenced = Spool(lead), 0
     for start, stop in spans(len(lead), min(BLOCK_SAMPLES, _MOST_BLOCK_VALUES // conditions.references)):
         columns = mains_waves(mains_hz, fs, start, stop, design.quadrature)
         if recorded:
@@ -82,7 +85,7 @@ def _cancel_lead(
         values = lead[start:stop]
         d = values - facts.offset
         errors = tracer.errors(d, x, start) if tracer else tuning.filter._errors(d, x)
-        refuse_garbage(design, tuning, errors, GARBAGE_RATIO * facts.peak, start, fs)
+        check_divergence(design, tuning, errors, DIVERGED_RATIO * facts.peak, start, fs)
         output, skipped = output_of(values, errors, facts.offset, params)
         cleaned.append(output)
         unreferenced += skipped
@@ -112,14 +115,14 @@ def output_of(
     return output, int(skipped.sum())
 
 
-def refuse_garbage(
+def check_divergence(
     design: Design, tuning: Tuning, errors: FloatArray, limit: float | FloatArray, start: int, fs: float
 ) -> None:
     too_large = abs(errors) > limit
     if too_large.any() or not tuning.filter._is_finite():
         raise DivergenceError(
             f"{design.name} diverged {(start + int(too_large.argmax())) / fs:.4g} s into the signal: its output grew "
-            f"to more than {GARBAGE_RATIO:g} times the input's. {tuning.remedy}"
+            f"to more than {DIVERGED_RATIO:g} times the input's. {tuning.remedy}"
         )
 
 

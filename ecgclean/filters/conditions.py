@@ -10,19 +10,22 @@ from dataclasses import dataclass
 NOTCH_WIDTH_HZ = 1.0
 
 COSINE_POWER = 0.5
-# A recorded reference reaches the lead by a short path that changes slowly.
-_PATH_S = 0.02
-_PATH_TAPS = (4, 32)
-_PATH_STEP_PER_S = 1.5
-_PATH_MEMORY_S = 90.0
-_DRIFTING_PATH_MEMORY_S = 15.0
-_MIXED_MEMORY_S = 2.0
+# A recorded reference reaches the lead by a short path that changes slowly. These are our own choices: a quicker or
+# longer filter fits more of the ECG by chance, and a slower one lags behind the path.
+_PATH_S = 0.02  # the span of the taps
+_PATH_TAPS = (4, 32)  # the fewest and the most
+_PATH_STEP_PER_S = 1.5  # μ tr R, times the sampling rate
+_PATH_MEMORY_S = 90.0  # of RLS
+_DRIFTING_PATH_MEMORY_S = 15.0  # of extended RLS
+_MIXED_MEMORY_S = 2.0  # beside a mains cosine, whose phase drifts within seconds
 _MOST_MAINS_TAPS = 64
-_EVEN_ENOUGH = 0.2
+_EVEN_ENOUGH = 0.2  # of `_unevenness`: gain and phase are then learnt within a factor of 1.5 of each other
 
 
 @dataclass(frozen=True)
 class Conditions:
+    """The rate, the references and the lead. R is the references' autocorrelation matrix."""
+
     fs: float
     mains_hz: tuple[float, ...]  # one unit cosine each
     recorded: int
@@ -87,9 +90,3 @@ class Conditions:
         """(λ₁ − λ₂) / (λ₁ + λ₂) for the two eigenvalues of a cosine's R, for the worst cosine."""
         angles = [2 * math.pi * hz / self.fs for hz in self.mains_hz]
         return max(abs(math.sin(taps * w) / (taps * math.sin(w))) if abs(math.sin(w)) > 1e-9 else 1.0 for w in angles)
-
-
-def rounded(value: float) -> float:
-    """`value` cut down to three digits, for messages whose figure must stay on the safe side."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return float(f"{math.floor(value / unit * (1 + 1e-12)) * unit:.3g}")

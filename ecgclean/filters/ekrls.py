@@ -10,8 +10,9 @@ from ecgclean.core.params import Param
 from ecgclean.core.step import flag_of
 from ecgclean.filters import rls
 from ecgclean.filters.adaptive import checked
-from ecgclean.filters.declaration import Design, Tuning, declare, given_or
+from ecgclean.filters.declaration import declare
 from ecgclean.filters.gaussian import Dictionary
+from ecgclean.filters.tuning import Design, Tuning, given_or
 
 if TYPE_CHECKING:
     from ecgclean.core.samples import FloatArray
@@ -33,18 +34,40 @@ KERNEL_WIDTH = Param(
 )
 DICTIONARY = Param("dictionary", int, f"Most Gaussian kernels kept. Default: {_DICTIONARY_SIZE}.", low=1, high=512)
 
-_GAUSSIAN_TAPS = 3
-_GAUSSIAN_DELTA = 0.1
-_WIDTH_PER_RMS = 1.25
+# Defaults with the Gaussian kernel, our own choices.
+_GAUSSIAN_TAPS = 3  # each tap is one more dimension for the dictionary to cover
+_GAUSSIAN_DELTA = 0.1  # features have unit power
+_WIDTH_PER_RMS = 1.25  # σ over the RMS length of a regressor
 # A live stream starts the dictionary afresh once its kernels prove this many times too wide or too narrow.
 _WIDTH_TOLERANCE = 1.5
 
 
 class EKRLS(rls.RLS):
-    """RLS for weights that follow `w = alpha * w + drift`. With `alpha=1` and `beta=0` it is RLS.
+    """Extended RLS, for weights that follow `w = alpha * w + drift` (Liu, Park, Wang and Príncipe, 2009).
 
-    `kernel="gaussian"` tracks in the feature space of `exp(-|x - x'|² / (2 * kernel_width²))`, spanned by at most
-    `dictionary` regressors; `weights` are then coordinates in that space.
+    With `alpha=1` and `beta=0` it is `RLS`. Unlike the paper's, the Gaussian kernel's dictionary is bounded, so that
+    the cost of a sample is too.
+
+    Args:
+        taps: Weights for each reference, from 1 to 256.
+        lambda_: The forgetting factor, up to 1.
+        alpha: The share of the weights that is kept from one sample to the next.
+        beta: The weight of the drift model.
+        q: The variance of the drift.
+        delta: `P` starts as `I / delta`.
+        kernel: "linear", or "gaussian" to track in the feature space of `exp(-|x - x'|² / (2 * kernel_width²))`.
+        kernel_width: The Gaussian's σ, in the reference's units.
+        dictionary: The most regressors that span the feature space.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ecgclean import EKRLS
+        >>> x = np.random.default_rng(0).uniform(-1, 1, 2000)
+        >>> for kernel in ("linear", "gaussian"):  # the noise is the square of its reference
+        ...     e = EKRLS(taps=1, lambda_=0.999, kernel=kernel, kernel_width=0.5).process(x**2, x)
+        ...     print(kernel, f"{e[1000:].std():.1f}")
+        linear 0.3
+        gaussian 0.0
     """
 
     def __init__(
@@ -69,6 +92,18 @@ class EKRLS(rls.RLS):
 
     @property
     def weights(self) -> FloatArray:
+        """A copy of the weights, as in `RLS`; with the Gaussian kernel, coordinates in its feature space.
+
+        Returns:
+            (taps × references,), or (dictionary,) once the Gaussian kernel has seen a block.
+
+        Examples:
+            >>> from ecgclean import EKRLS
+            >>> canceller = EKRLS(taps=2, lambda_=0.99, kernel="gaussian", dictionary=8)
+            >>> e = canceller.process([1.0, 2.0], [0.5, 1.0])
+            >>> canceller.weights.shape
+            (8,)
+        """
         return self._dictionary.weights.copy() if self._dictionary else super().weights
 
     def _adapt(self, d: FloatArray, line: FloatArray, errors: FloatArray) -> None:

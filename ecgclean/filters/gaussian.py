@@ -1,7 +1,9 @@
 """The tracking model of extended RLS in a Gaussian kernel's feature space, on a dictionary of bounded size.
 
 The dictionary's kernels are made orthonormal by the Cholesky factor of their Gram matrix. In those coordinates the
-recursion of Liu, Park, Wang and Príncipe (2009) is the linear one, and a new entry is one more coordinate.
+recursion of Liu, Park, Wang and Príncipe (2009) is the linear one, and a new entry is one more coordinate. An entry
+is admitted by the approximate linear dependence test of Engel, Mannor and Meir (2004). Making room by dropping the
+least used one is our own.
 """
 
 from __future__ import annotations
@@ -11,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from ecgclean.core import jit
 from ecgclean.core.lazy import np
-from ecgclean.filters.rls import track
+from ecgclean.filters.rls_recursion import track
 
 if TYPE_CHECKING:
     from ecgclean.core.samples import FloatArray
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 # and enough to displace one that is in use.
 _NOVEL = 0.01
 _DISPLACING = 0.3
-_USE_KEPT = 0.999
+_USE_KEPT = 0.999  # from sample to sample, so an entry's use counts its last thousand
 _STALE = 0.01  # of the mean use
 # Seldom visited regions forget back to this many times the prior variance, and no further.
 _CEILING = 4.0

@@ -10,7 +10,8 @@ from ecgclean.core.errors import InputError, UsageError
 from ecgclean.core.lazy import np
 from ecgclean.core.params import Param
 from ecgclean.filters.adaptive import AdaptiveFilter, checked
-from ecgclean.filters.declaration import LEVEL, Design, Tuning, declare, given_or, step_tuning
+from ecgclean.filters.declaration import LEVEL, declare
+from ecgclean.filters.tuning import Design, Tuning, given_or, step_tuning
 
 if TYPE_CHECKING:
     from ecgclean.core.samples import FloatArray
@@ -26,8 +27,8 @@ _LINE = Param("line", float, "Mains frequency in Hz.", low=0, low_open=True)
 _OPENING_HZ = 0.5
 _STABILITY_BOUND = 2 / 3  # of μ C², for one cosine and its sine
 _SHORTEST_CYCLE = 6  # samples; fewer mostly miss the crest
-_LONGEST_CYCLE = 4096
-_LEAST_SINE = 0.01
+_LONGEST_CYCLE = 4096  # samples; bounds the work for each
+_LEAST_SINE = 0.01  # of the angle a sample; below it, deriving the sine amplifies noise over a hundredfold
 
 
 @jit.kernel
@@ -68,10 +69,28 @@ def _grad_lms(
 
 
 class GradLMS(AdaptiveFilter):
-    """LMS on the mains' cosine and sine, with `mu = alpha * abs(x1 * e / level) + mu0` at unit amplitude.
+    """The adaptive notch of Widrow and others (1975), with a step that follows the size of the gradient.
 
-    `mu0` makes the notch `bandwidth` Hz wide. `x` is (samples, 2), the cosine and the sine, with a further pair of
-    columns for each harmonic; or (samples,), a wave at `line` Hz whose sine is then derived from it.
+    At unit amplitude, `mu = alpha * abs(x1 * e / level) + mu0`, where `x1` is the cosine and `mu0` makes the notch
+    `bandwidth` wide. Dividing by `level`, and holding the step under the stability bound, are our own additions.
+    For `process`, `x` is (samples, 2), the cosine and the sine, with a further pair of columns for each harmonic; or
+    (samples,), a wave at `line` Hz whose sine is then derived from it.
+
+    Args:
+        fs: The sampling rate in Hz.
+        line: The mains frequency in Hz.
+        alpha: How much the gradient raises the step.
+        bandwidth: The notch's width at rest, in Hz.
+        level: The lead's usual amplitude.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ecgclean import GradLMS
+        >>> phase = 2 * np.pi * 50 * np.arange(5000) / 500
+        >>> canceller = GradLMS(fs=500, line=50, alpha=0.01)
+        >>> e = canceller.process(0.3 * np.cos(phase + 1), np.cos(phase))
+        >>> print(f"{np.hypot(*canceller.weights):.3f} {abs(e[-1]):.3f}")  # the amplitude learnt, and what is left
+        0.300 0.000
     """
 
     def __init__(self, fs: float, line: float, alpha: float, bandwidth: float = 0.5, level: float = 1.0) -> None:

@@ -10,9 +10,9 @@ import math
 
 from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
-from ecgclean.filters.adaptive import LANES
-from ecgclean.filters.rls import ceiling_of_p, track
 from ecgclean.dsp.simd import any_above, as_columns, as_rows, load, load_square, store, sum_of_rows, total
+from ecgclean.filters.adaptive import LANES
+from ecgclean.filters.rls_recursion import ceiling_of_p, track
 
 
 @jit.kernel
@@ -68,7 +68,7 @@ def track_in_lanes(
     errors: FloatArray,
     width: tuple[int, ...],
 ) -> None:
-    """`rls.track`, to which it leaves every sample that is out of the ordinary.
+    """`track`, to which it leaves every sample that is out of the ordinary.
 
     `matrix` and `spare` hold a square of `width`, and `weights` has room for `width` behind its start.
     """

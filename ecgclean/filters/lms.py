@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from ecgclean.core import jit
 from ecgclean.core.lazy import np
 from ecgclean.filters.adaptive import LANES, AdaptiveFilter, checked
-from ecgclean.filters.declaration import MU, TAPS, Design, Tuning, declare, given_or, step_tuning
+from ecgclean.filters.declaration import MU, TAPS, declare
+from ecgclean.filters.tuning import Design, Tuning, given_or, step_tuning
 
 if TYPE_CHECKING:
     from ecgclean.core.samples import FloatArray
@@ -31,7 +32,21 @@ def _lms(d: FloatArray, line: FloatArray, stride: int, w: FloatArray, mu: float,
 
 
 class LMS(AdaptiveFilter):
-    """`w += mu * e * x`, with `mu` as in padasip and MATLAB."""
+    """Least mean squares (Widrow and Hoff, 1960): `w += mu * e * x`.
+
+    Args:
+        taps: Weights for each reference, from 1 to 1,024.
+        mu: The step size, as in padasip and MATLAB. Texts that write `2 * mu` quote half of it.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ecgclean import LMS
+        >>> x = np.random.default_rng(0).normal(size=2000)
+        >>> canceller = LMS(taps=2, mu=0.05)
+        >>> e = canceller.process(0.5 * x, x)  # the lead is half the reference, and nothing else
+        >>> print(f"{canceller.weights[0]:.3f} {abs(e[-1]):.3f}")
+        0.500 0.000
+    """
 
     def __init__(self, taps: int, mu: float) -> None:
         super().__init__(checked(TAPS, taps))

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from ecgclean.core import jit
 from ecgclean.core.params import Param
 from ecgclean.filters.adaptive import LANES, checked
-from ecgclean.filters.declaration import MU, TAPS, Design, Tuning, declare, given_or, step_tuning
+from ecgclean.filters.declaration import MU, TAPS, declare
 from ecgclean.filters.lms import LMS
+from ecgclean.filters.tuning import Design, Tuning, given_or, step_tuning
 
 if TYPE_CHECKING:
     from ecgclean.core.samples import FloatArray
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
 
 EPS = Param("eps", float, "Added to the reference's energy. Default: from the reference.", low=0)
 
-_STABILITY_BOUND = 2.0
-_SAFE_STEP = 0.1
+_STABILITY_BOUND = 2.0  # of μ, for any reference
+_SAFE_STEP = 0.1  # adds about 5% of the ECG's power as misadjustment
 # Shares of the mean energy. Where a recorded reference passes through zero, a small ψ lets the ECG throw the weights.
 _MAINS_EPS = 1e-3
 _RECORDED_EPS = 0.5
@@ -44,7 +45,22 @@ def _nlms(
 
 
 class NLMS(LMS):
-    """`w += mu * e * x / (eps + x @ x)`, stable for `mu` below 2."""
+    """Normalised LMS (Nagumo and Noda, 1967), regularised: `w += mu * e * x / (eps + x @ x)`.
+
+    Args:
+        taps: Weights for each reference, from 1 to 1,024.
+        mu: The step size; stable below 2.
+        eps: Added to the regressor's energy, in the reference's units squared.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ecgclean import NLMS
+        >>> x = np.random.default_rng(0).normal(size=2000)
+        >>> canceller = NLMS(taps=2, mu=0.5)
+        >>> e = canceller.process(0.5 * x, x)  # the lead is half the reference, and nothing else
+        >>> print(f"{canceller.weights[0]:.3f} {abs(e[-1]):.3f}")
+        0.500 0.000
+    """
 
     def __init__(self, taps: int, mu: float, eps: float = 1e-3) -> None:
         super().__init__(taps, mu)

@@ -1,4 +1,8 @@
-"""The work of `notch`: zero-phase filtering in blocks, with the mains continued past ends and gaps."""
+"""The work of `notch`: zero-phase filtering in blocks, with the mains continued past ends and gaps.
+
+The notch is that of Orfanidis (Introduction to Signal Processing, 1996), as in SciPy's `iirnotch`. `filtfilt` pads
+with a mirror image, whose mains is out of phase and rings; continuing the fitted mains instead is our own.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +11,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgclean.blind.mains.detection import lines_in
+from ecgclean.blind.mains.detection import frequency_to_cancel, lines_in
 from ecgclean.blind.mains.spectra import alias
 from ecgclean.core import jit
 from ecgclean.core.errors import UsageError
 from ecgclean.core.samples import BLOCK_SAMPLES, FloatArray, Samples, Spool, spans
 from ecgclean.core.stage import LeadOutput, StageInput
+from ecgclean.dsp.gaps import fill_gaps, join_spans, runs
+from ecgclean.dsp.least_squares import least_squares
+from ecgclean.dsp.robust import median, windows
 
 _SETTLING = 25  # time constants, after which a transient is 1e-11 of its start
 _FITTED = 4  # time constants at an end from which the mains is continued
-_LONGEST_MARGIN = 1 << 20
-_BRIDGED_GAP_S = 0.05
+_LONGEST_MARGIN = 1 << 20  # samples, which bounds memory for a very narrow notch
+_BRIDGED_GAP_S = 0.05  # three cycles; the two sides of a longer gap are filtered apart
 _BRIDGING_ROUNDS = 8
-_LOWEST_HZ = 0.5
+_LOWEST_HZ = 0.5  # an alias below this is a wander of the baseline
+_LOCAL_S = 0.02  # to each side, over which the fit's error power is taken; within a QRS complex
 
 
 def notch_leads(given: StageInput, line: float | str, quality: float, harmonics: int) -> list[LeadOutput]:
@@ -27,9 +35,11 @@ def notch_leads(given: StageInput, line: float | str, quality: float, harmonics:
         return [LeadOutput(lead) for lead in given.leads]
     outputs = []
     for number, lead in enumerate(given.leads):
-        line_hz = lines_in(given)[number].frequency_hz if isinstance(line, str) else line
+        line_hz, cause = (
+            frequency_to_cancel(lines_in(given)[number], harmonics) if isinstance(line, str) else (line, "")
+        )
         if line_hz is None:
-            warning = "No mains was found, so the notch changed nothing. To apply it anyway, give --line HZ."
+            warning = f"{cause}, so the notch changed nothing."
             outputs.append(LeadOutput(lead, found={"notches_hz": []}, warnings=[warning]))
             continue
         notch = Notch(given.fs, line_hz, quality, harmonics)
@@ -57,26 +67,24 @@ class Notch:
         self._margin = min(_LONGEST_MARGIN, math.ceil(_SETTLING * self._time_constant))
 
     def apply(self, lead: Samples) -> Samples:
-        cleaned = Spool()
+        cleaned = Spool(lead)
         for start, stop in spans(len(lead), max(BLOCK_SAMPLES, 2 * self._margin)):
             first = max(0, start - self._margin)
             values = np.array(lead[first : stop + self._margin])
-            for begin, end in _stretches(np.isfinite(values), _BRIDGED_GAP_S * self._fs):
+            present = list(zip(*runs(np.isfinite(values)), strict=True))
+            for begin, end in join_spans(present, int(_BRIDGED_GAP_S * self._fs)):
                 np.copyto(values[begin:end], self._stretch(values[begin:end]), where=np.isfinite(values[begin:end]))
             cleaned.append(values[start - first : stop - first])
         return cleaned
 
     def _stretch(self, values: FloatArray) -> FloatArray:
         """Filter values that start and end with a sample. Gaps are filled with ECG and mains that run straight on."""
-        missing = np.flatnonzero(~np.isfinite(values))
-        if not len(missing):
-            return self._filter(values, values)
-        present = np.flatnonzero(np.isfinite(values))
-        filled = values.copy()
-        filled[missing] = np.interp(missing, present, values[present])
-        for _ in range(_BRIDGING_ROUNDS):
+        missing = ~np.isfinite(values)
+        filled = fill_gaps(values, missing)
+        cleaned = self._filter(filled, values)
+        for _ in range(_BRIDGING_ROUNDS - 1 if missing.any() else 0):
+            filled += fill_gaps(cleaned, missing) - cleaned
             cleaned = self._filter(filled, values)
-            filled[missing] += np.interp(missing, present, cleaned[present]) - cleaned[missing]
         return cleaned
 
     def _filter(self, values: FloatArray, with_gaps: FloatArray) -> FloatArray:
@@ -91,40 +99,32 @@ class Notch:
         fitted = values[: max(16, round(_FITTED * self._time_constant))]
         sloping = np.isfinite(fitted).sum() >= 2 * self._time_constant
         basis = _sinusoids(np.arange(len(fitted)), self._angles, len(fitted) if sloping else None)
-        weights = _robust_fit(np.diff(basis, 2, axis=0), np.diff(fitted, 2), round(0.02 * self._fs))
-        earlier = _sinusoids(-np.arange(self._margin + 1), self._angles, len(fitted) if sloping else None) @ weights
+        weights = _robust_fit(np.diff(basis, 2), np.diff(fitted, 2), round(_LOCAL_S * self._fs))
+        earlier = _sinusoids(-np.arange(self._margin + 1), self._angles, len(fitted) if sloping else None)
+        earlier = np.einsum("i,in->n", weights, earlier)
         return np.asarray(values[0] - earlier[0] + earlier[1:])
 
 
-def _stretches(present: np.ndarray, longest_gap: float) -> list[tuple[int, int]]:
-    """Spans of samples with no longer gap inside."""
-    if present.all():
-        return [(0, len(present))]
-    at = np.flatnonzero(present)
-    parts = np.split(at, np.flatnonzero(np.diff(at) > longest_gap + 1) + 1)
-    return [(int(part[0]), int(part[-1]) + 1) for part in parts if len(part)]
-
-
 def _sinusoids(times: np.ndarray, angles: Sequence[float], slope_over: int | None) -> FloatArray:
-    phases = np.outer(times, angles)
-    steady = np.hstack([np.cos(phases), np.sin(phases)])
-    return np.hstack([steady, steady * (times / slope_over)[:, None]]) if slope_over else steady
+    phases = np.outer(angles, times)
+    steady = np.vstack([np.cos(phases), np.sin(phases)])
+    return np.vstack([steady, steady * times / slope_over]) if slope_over else steady
 
 
 def _robust_fit(basis: FloatArray, target: FloatArray, reach: int) -> FloatArray:
     """Least squares that favours the start and all but ignores QRS complexes. Zero with too little to fit."""
     present = np.isfinite(target)
-    if present.sum() < max(3 * basis.shape[1], 2 * reach + 1):
-        return np.zeros(basis.shape[1])
+    if present.sum() < max(3 * len(basis), 2 * reach + 1):
+        return np.zeros(len(basis))
     target = np.where(present, target, 0)
-    taper = present * np.sqrt(np.linspace(1, 0.1, len(target)))
-    scale = taper
+    weights = taper = present * np.linspace(1, 0.1, len(target))
     for _ in range(3):
-        solution = np.linalg.lstsq(basis * scale[:, None], target * scale, rcond=1e-3)[0]
-        power = np.convolve((present * (target - basis @ solution)) ** 2, np.ones(2 * reach + 1), "same")
-        usual = np.median(power[present]) + 1e-300
-        scale = taper * np.sqrt(usual / np.maximum(power, usual))
-    return np.asarray(solution)
+        solution = least_squares(basis, target, weights, ridge=1e-8)
+        errors = present * (target - np.einsum("i,in->n", solution, basis))
+        power = windows(np.pad(errors**2, reach), 2 * reach + 1).sum(axis=1)
+        usual = median(power[present]) + 1e-300
+        weights = taper * usual / np.maximum(power, usual)
+    return solution
 
 
 @jit.kernel

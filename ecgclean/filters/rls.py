@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ecgclean.core import jit
 from ecgclean.core.lazy import np
 from ecgclean.core.params import Param
 from ecgclean.filters.adaptive import AdaptiveFilter, aligned_zeros, checked
-from ecgclean.filters.declaration import Design, Tuning, declare, given_or
+from ecgclean.filters.declaration import declare
+from ecgclean.filters.rls_recursion import track
+from ecgclean.filters.tuning import Design, Tuning, given_or
 
 if TYPE_CHECKING:
     from ecgclean.core.samples import FloatArray
@@ -23,112 +24,31 @@ TAPS = Param("taps", int, "Weights for each reference. Default: from the rate.",
 LAMBDA = Param("lambda", float, "Forgetting factor. Default: from the rate.", low=0, high=1, low_open=True)
 DELTA = Param("delta", float, "P starts as I / delta. Default: from the reference.", low=0, low_open=True)
 
-# P is the textbook's until its largest diagonal entry times tr(P⁻¹) passes this. Seven digits are left to work with.
-_WORST_CONDITION = 1e9
-# Holding P back by much at a time makes it rare.
-_HELD_BACK_TO = 1e-3
-# A reference that fades below this share of its greatest energy is not chased any further.
-_FAINTEST = 1e-6
 # Multiples of the reference's power. Too small a δ lets the first few samples of ECG set the weights.
 _MAINS_DELTA = 0.01
 _RECORDED_DELTA = 3.0
-_OUTGROWN_DELTA = 10.0
-
-
-@jit.kernel
-def ceiling_of_p(energy: float, greatest: float) -> float:
-    return _WORST_CONDITION / max(energy, _FAINTEST * greatest)
-
-
-@jit.kernel
-def track(
-    d: FloatArray,
-    line: FloatArray,
-    stride: int,
-    w: FloatArray,
-    p: FloatArray,
-    model: tuple[float, float, float, float, float],
-    energies: FloatArray,
-    gain: FloatArray,
-    errors: FloatArray,
-) -> None:
-    """Extended RLS on the first `len(w)` rows and columns of `p`; plain RLS with α = 1 and β = 0.
-
-    `model` is λ, α, β, β q and a ceiling for P's diagonal. `energies` carries tr(P⁻¹) and its greatest value so far.
-    The arithmetic is strict because P must stay exactly symmetric: any asymmetry grows by 1 / λ a sample.
-    """
-    forgetting, alpha, beta, drift, ceiling = model
-    growth = alpha * alpha / forgetting
-    size = len(w)
-    energy, greatest = energies[0], energies[1]
-    for n in range(len(d)):
-        x = line[n * stride :]
-        y = power = 0.0
-        for i in range(size):
-            y += w[i] * x[i]
-            power += x[i] * x[i]
-        e = errors[n] = d[n] - y
-        if e != e or power == 0:
-            continue
-        energy = forgetting * energy + power
-        greatest = max(greatest, energy)
-
-        # Directions that the reference does not excite grow without end. A faint observation that their weights
-        # have not moved holds them back, and leaves the excited ones to forget at the full rate.
-        worst = ceiling_of_p(energy, greatest)
-        limit, variance = min(worst, ceiling), min(_HELD_BACK_TO * worst, ceiling)
-        for k in range(size):
-            if p[k, k] > limit:
-                _hold_back(p, size, k, variance, gain)
-
-        for j in range(size):
-            gain[j] = 0.0
-        for i in range(size):
-            own = x[i]
-            for j in range(size):
-                gain[j] += p[i, j] * own
-        spread = 0.0
-        for i in range(size):
-            spread += gain[i] * x[i]
-        if not 0 <= spread < math.inf:  # Rounding has cost P its positive definiteness.
-            _restart(p, size, variance)
-            continue
-        scale = 1 / (beta + forgetting + spread)
-        for i in range(size):
-            own = gain[i]
-            w[i] = alpha * (w[i] + own * scale * e)
-            for j in range(size):
-                p[i, j] = (p[i, j] - own * gain[j] * scale) * growth
-            p[i, i] += drift
-    energies[0], energies[1] = energy, greatest
-
-
-@jit.kernel
-def _hold_back(p: FloatArray, size: int, k: int, variance: float, column: FloatArray) -> None:
-    scale = 1 / math.sqrt(p[k, k] + variance)
-    for i in range(size):
-        column[i] = p[k, i] * scale
-    kept = variance * scale
-    for i in range(size):
-        own = column[i]
-        for j in range(size):
-            p[i, j] -= own * column[j]
-    # The subtraction would leave only rounding here if P was far above its limit.
-    for i in range(size):
-        p[k, i] = p[i, k] = column[i] * kept
-
-
-@jit.kernel
-def _restart(p: FloatArray, size: int, variance: float) -> None:
-    for i in range(size):
-        for j in range(size):
-            p[i, j] = variance if i == j else 0.0
+_OUTGROWN_DELTA = 10.0  # a live stream starts P again once its default δ has grown this many times
 
 
 class RLS(AdaptiveFilter):
-    """Recursive least squares with forgetting factor `lambda_`, from `P = I / delta`.
+    """Exponentially weighted recursive least squares (Haykin, Adaptive Filter Theory).
 
-    It equals the textbook wherever that is well conditioned, and does not wind up where it is not.
+    It equals the textbook wherever that is well conditioned. Where the reference leaves a direction unexcited, `P` is
+    held back and does not wind up.
+
+    Args:
+        taps: Weights for each reference, from 1 to 256.
+        lambda_: The forgetting factor, up to 1. The memory is `1 / (1 - lambda_)` samples.
+        delta: `P` starts as `I / delta`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ecgclean import RLS
+        >>> x = np.random.default_rng(0).normal(size=2000)
+        >>> canceller = RLS(taps=2, lambda_=0.999)
+        >>> e = canceller.process(0.5 * x, x)  # the lead is half the reference, and nothing else
+        >>> print(f"{canceller.weights[0]:.3f} {abs(e[-1]):.3f}")
+        0.500 0.000
     """
 
     _MOST_WEIGHTS = MOST_WEIGHTS

@@ -8,17 +8,19 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecgclean.core.samples import FloatArray, LazySamples, Samples, spans
+from ecgclean.dsp.flats import find_flat
+from ecgclean.dsp.gaps import Mask
+from ecgclean.dsp.robust import median, percentile
 from ecgclean.filters.conditions import COSINE_POWER
 
-OFFSET_S = 10.0
+OFFSET_S = 10.0  # a signal's offset is its mean over this first stretch, which holds several beats and breaths
 # A reference that holds one value this long has come off. Its level is no more than a constant to fit the ECG with.
 FLAT_S = 2.0
 
-_LEVEL_WINDOWS = 9
-_UNLIKE_POWER = 100.0
+_LEVEL_WINDOWS = 9  # stretches of OFFSET_S, so that artefacts in four of them leave the level as it is
+_UNLIKE_POWER = 100.0  # references whose RMS differs over tenfold are taken to be in unlike units
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ def survey(samples: Samples, fs: float) -> Survey:
     for start, stop in spans(len(samples)):
         values = _present(samples[start:stop]) - offset
         if len(values):
-            energy, count = energy + float(values @ values), count + len(values)
+            energy, count = energy + float(np.einsum("n,n", values, values)), count + len(values)
             peak = max(peak, float(values.max()), -float(values.min()))
     return Survey(offset, energy / max(count, 1), peak)
 
@@ -62,11 +64,10 @@ def robust_level(samples: Samples, fs: float) -> float:
     starts = np.linspace(0, len(samples) - width, min(_LEVEL_WINDOWS, len(samples) // width)).astype(int)
     levels = []
     for start in starts.tolist():
-        values = np.sort(_present(samples[start : start + width]))
-        edge = len(values) // 100
-        if len(values) and values[-1 - edge] > values[edge]:
-            levels.append(float(values[-1 - edge] - values[edge]) / 2)
-    return sorted(levels)[len(levels) // 2] if levels else 0.0
+        values = _present(samples[start : start + width])
+        if len(values) and (spread := percentile(values, 99) - percentile(values, 1)):
+            levels.append(spread / 2)
+    return float(median(np.array(levels))) if levels else 0.0
 
 
 def balancing_gains(powers: Sequence[float], beside_mains: bool) -> FloatArray:
@@ -94,16 +95,7 @@ def _wave(cycles_per_sample: float, lag_cycles: float, start: int, stop: int) ->
     return np.cos(2 * np.pi * (cycles - np.rint(cycles)))
 
 
-def flat_samples(values: FloatArray, shortest: int) -> NDArray[np.bool_] | None:
-    """Which samples lie in a run of at least `shortest` equal values; None if none does."""
-    half = max(1, shortest // 2)
-    if not (values[: len(values) - half : half] == values[half::half]).any():
-        return None
-    lengths = np.diff(np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]])))
-    return np.repeat(lengths >= shortest, lengths) if lengths.max() >= shortest else None
-
-
-def silence(columns: FloatArray, flat: NDArray[np.bool_], alone: bool) -> None:
+def silence(columns: FloatArray, flat: Mask, alone: bool) -> None:
     """Zero the flat stretches of (samples, references). Where all are flat and `alone`, there is no reference."""
     columns[flat] = 0.0
     if alone:
@@ -114,20 +106,23 @@ class _WhileConnected(LazySamples):
     """A reference with its flat stretches as gaps."""
 
     def __init__(self, samples: Samples, fs: float) -> None:
-        self._samples, self._shortest = samples, max(2, round(FLAT_S * fs))
+        self._samples, self._fs = samples, fs
 
     def __len__(self) -> int:
         return len(self._samples)
 
     def read(self, start: int, stop: int) -> FloatArray:
         values, flat = self.with_flat_marked(start, stop)
-        return values if flat is None else np.where(flat, np.nan, values)
+        return np.where(flat, np.nan, values) if flat.any() else values
 
-    def with_flat_marked(self, start: int, stop: int) -> tuple[FloatArray, NDArray[np.bool_] | None]:
-        first = max(0, start - self._shortest)
-        values, inside = self._samples[first : stop + self._shortest], slice(start - first, stop - first)
-        flat = flat_samples(values, self._shortest)
-        return values[inside], None if flat is None else flat[inside]
+    def with_flat_marked(self, start: int, stop: int) -> tuple[FloatArray, Mask]:
+        margin = math.ceil(FLAT_S * self._fs) + 4  # shows a stretch that crosses a border at its deciding length
+        first = max(0, start - margin)
+        values, inside = self._samples[first : stop + margin], slice(start - first, stop - first)
+        flat = np.zeros(len(values), bool)
+        for begin, end in find_flat(values, self._fs, FLAT_S):
+            flat[begin:end] = True
+        return values[inside], flat[inside]
 
 
 class RecordedReferences:
@@ -144,17 +139,14 @@ class RecordedReferences:
         """Each reference's gain, and the summed mean square and largest square after them."""
         powers = [each.power for each in self._surveys]
         gains = balancing_gains(powers, beside_mains)
-        return gains, float(gains**2 @ powers), float(gains**2 @ [each.peak**2 for each in self._surveys])
+        peaks = [each.peak for each in self._surveys]
+        return gains, float((gains**2 * powers).sum()), float(((gains * peaks) ** 2).sum())
 
     def block(self, start: int, stop: int, gains: FloatArray, alone: bool) -> FloatArray:
-        columns = np.empty((stop - start, len(self)))
-        flat = None
+        columns, flat = np.empty((stop - start, len(self))), np.empty((stop - start, len(self)), bool)
         for number, reference in enumerate(self._references):
-            values, runs = reference.with_flat_marked(start, stop)
+            values, flat[:, number] = reference.with_flat_marked(start, stop)
             columns[:, number] = (values - self._surveys[number].offset) * gains[number]
-            if runs is not None:
-                flat = np.zeros(columns.shape, bool) if flat is None else flat
-                flat[:, number] = runs
-        if flat is not None:
+        if flat.any():
             silence(columns, flat, alone)
         return columns

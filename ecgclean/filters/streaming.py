@@ -14,15 +14,16 @@ from ecgclean.core.errors import UsageError
 from ecgclean.core.samples import FloatArray
 from ecgclean.core.stage import LiveFilter, Params
 from ecgclean.filters import signals
-from ecgclean.filters.canceller import GARBAGE_RATIO, output_of, refuse_garbage
+from ecgclean.filters.canceller import DIVERGED_RATIO, check_divergence, output_of
 from ecgclean.filters.conditions import Conditions
-from ecgclean.filters.declaration import Design, Tuning, uses_mains
+from ecgclean.filters.tuning import Design, Tuning, uses_mains
 
 # A signal has outgrown the defaults when its peak passes a power of this.
 _GROWTH = 1.25
 # Weights learnt on a reference this many times fainter would throw the output far out, and start again.
 _LEAP = 8.0
-# Until a heartbeat has passed, the lead's peak so far says little about its size.
+# Until a heartbeat has passed, the lead's peak so far says little about its size, and the output may be this
+# many times larger still before it counts as diverged.
 _SETTLING_S = 2.0
 _SETTLING_ALLOWANCE = 10.0
 
@@ -107,7 +108,7 @@ class _LeadStream:
             errors[start:stop] = self._tuning.filter._errors(known.centred[0, start:stop], x)
         assert self._tuning
         allowance = np.where(known.count[0] < _SETTLING_S * fs, _SETTLING_ALLOWANCE, 1.0)
-        refuse_garbage(self._design, self._tuning, errors, GARBAGE_RATIO * allowance * known.peak[0], first, fs)
+        check_divergence(self._design, self._tuning, errors, DIVERGED_RATIO * allowance * known.peak[0], first, fs)
         self._position += len(values)
         return output_of(values, errors, known.offset[0], self._params)[0]
 
@@ -123,7 +124,7 @@ class _LeadStream:
         level = max(float(np.sqrt(2 * known.power[0, at])), min(known.peak[0, at] / 2, 3 * known.power[0, at] ** 0.5))
         squares = self._gains**2
         conditions = Conditions(
-            self._fs, self._mains_hz, len(powers), float(squares @ powers), float(squares @ peaks**2),
+            self._fs, self._mains_hz, len(powers), float((squares * powers).sum()), float((squares * peaks**2).sum()),
             lambda: level or 1.0, self._line_hz,
         )  # fmt: skip
         fresh = self._design.tune(conditions, self._params)

@@ -8,7 +8,8 @@ from ecgclean.core import jit
 from ecgclean.core.errors import UsageError
 from ecgclean.core.params import Param
 from ecgclean.filters.adaptive import AdaptiveFilter, checked
-from ecgclean.filters.declaration import LEVEL, TAPS, Design, Tuning, declare, given_or, step_tuning
+from ecgclean.filters.declaration import LEVEL, TAPS, declare
+from ecgclean.filters.tuning import Design, Tuning, given_or, step_tuning
 
 if TYPE_CHECKING:
     from ecgclean.core.samples import FloatArray
@@ -55,7 +56,27 @@ def _vss_lms(
 
 
 class VSSLMS(AdaptiveFilter):
-    """LMS whose step starts at `mu_max` and follows `mu = alpha * mu + gamma * (e / level)**2` within its limits."""
+    """Variable step size LMS (Kwong and Johnston, 1992): `mu = alpha * mu + gamma * (e / level)**2`, within limits.
+
+    It departs from the paper only in `level`, which makes the rule independent of units.
+
+    Args:
+        taps: Weights for each reference, from 1 to 1,024.
+        mu_min: The smallest step.
+        mu_max: The largest step, and the first.
+        gamma: How much the squared error raises the step.
+        alpha: The share of the step that is kept from one sample to the next.
+        level: The lead's usual amplitude.
+
+    Examples:
+        >>> import numpy as np
+        >>> from ecgclean import VSSLMS
+        >>> x = np.random.default_rng(0).normal(size=2000)
+        >>> canceller = VSSLMS(taps=2, mu_min=0.01, mu_max=0.1, gamma=0.001)
+        >>> e = canceller.process(0.5 * x, x)  # the lead is half the reference, and nothing else
+        >>> print(f"{canceller.weights[0]:.3f} {abs(e[-1]):.3f}")
+        0.500 0.000
+    """
 
     def __init__(
         self, taps: int, mu_min: float, mu_max: float, gamma: float, alpha: float = 0.98, level: float = 1.0

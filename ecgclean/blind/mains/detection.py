@@ -48,6 +48,16 @@ def lines_in(given: StageInput) -> list[Line]:
     return given.known_lines
 
 
+def frequency_to_cancel(line: Line, harmonics: int) -> tuple[float | None, str]:
+    """The frequency for a fixed filter of so many `harmonics`, or None and the reason why it would remove nothing."""
+    if not line.detected:
+        return None, "No mains was found (--line HZ sets it)"
+    lowest = line.harmonics[0].order
+    if lowest > harmonics:
+        return None, f"The mains shows only from harmonic {lowest} up (--harmonics {lowest} reaches it)"
+    return line.frequency_hz, ""
+
+
 def _lines_of(spectra: Spectra, nominals: Sequence[float], asked: bool) -> list[Line]:
     found = zip(*(find_courses(spectra, nominal_hz, asked) for nominal_hz in nominals), strict=True)
     own = [max(courses, key=_strength) for courses in found]

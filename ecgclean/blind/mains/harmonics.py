@@ -107,7 +107,7 @@ def _measure(
     """Average the spectra about each harmonic, each shifted by the track, and fill `peaks` as `_line` reads them."""
     leads, segments, bins = power.shape
     bin_hz = fs / (2 * bins - 2)
-    width = int(PEAK_HZ / bin_hz + 0.5) if PEAK_HZ > 2 * bin_hz else 2
+    width = int(PEAK_HZ / bin_hz + 0.5) if 2 * bin_hz < PEAK_HZ else 2
     reach = int(FLANK_HZ / bin_hz) + width + 4
     for lead in range(leads):
         track, members, hz = tracks[lead], 0, 0.0

@@ -143,7 +143,7 @@ def _best_series(
     A series proves mains only if its leader is unmistakable, or as narrow as a steady tone.
     """
     best_hz, best, proof = 0.0, 0.0, 0
-    width = int(PEAK_HZ / bin_hz + 0.5) if PEAK_HZ > 2 * bin_hz else 2
+    width = int(PEAK_HZ / bin_hz + 0.5) if 2 * bin_hz < PEAK_HZ else 2
     for leader in range(len(reaches_hz) if len(orders) > 1 else 1):
         order, level = orders[leader], levels[leader]
         needed = _PROMINENCE[2 if averaged >= _MANY_SEGMENTS else 1 if leader else 0]

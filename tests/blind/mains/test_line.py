@@ -84,13 +84,13 @@ def test_a_clear_harmonic_proves_a_faint_fundamental(ecg, hum, seed):
 
 
 def test_harmonics_together_are_found_more_often_than_apart(hum):
-    noise = np.random.default_rng(5).standard_normal((40, 10000))
+    noise = np.random.default_rng(5).standard_normal((40, 5000)).cumsum(axis=1)
 
     def found(*orders):
-        mains = hum(10000, 500, 49.8, dict.fromkeys(orders, 0.14))
+        mains = hum(5000, 500, 49.8, dict.fromkeys(orders, 0.135)).cumsum()  # each as far above the noise
         return sum(line_of(lead + mains, 500).detected for lead in noise)
 
-    assert max(found(1), found(2), found(3)) < 25 < 34 < found(1, 2, 3)
+    assert max(found(1), found(2), found(3)) < 20 < 34 < found(1, 2, 3)
 
 
 @pytest.mark.parametrize(("hz", "size"), [(153.0, 0.05), (125.0, 0.05), (250.0, 0.05), (150.0, 0.0005)])
