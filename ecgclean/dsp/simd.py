@@ -139,12 +139,12 @@ def sum_of_rows(_: Any, matrix: Any) -> Any:
 def _define(symbol: Any, instruction: str) -> None:
     """numba's low-level interface compiles several times faster than an `overload` for each use of the operator."""
 
-    @extending.type_callable(symbol)  # type: ignore[no-untyped-call, untyped-decorator]
+    @extending.type_callable(symbol)
     def result_type(_: Any) -> Any:
         return lambda left, right: left if isinstance(left, _Vector) and right in (left, types.float64) else None
 
-    @extending.lower_builtin(symbol, _Vector, _Vector)  # type: ignore[no-untyped-call, untyped-decorator]
-    @extending.lower_builtin(symbol, _Vector, types.float64)  # type: ignore[no-untyped-call, untyped-decorator]
+    @extending.lower_builtin(symbol, _Vector, _Vector)
+    @extending.lower_builtin(symbol, _Vector, types.float64)
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         left, right = signature.args
         other = arguments[1] if right == left else _everywhere(builder, arguments[1], left.lanes)

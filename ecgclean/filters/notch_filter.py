@@ -18,8 +18,7 @@ from ecgclean.core.errors import UsageError
 from ecgclean.core.samples import BLOCK_SAMPLES, FloatArray, Samples, Spool, spans
 from ecgclean.core.stage import LeadOutput, StageInput
 from ecgclean.dsp.gaps import fill_gaps, join_spans, runs
-from ecgclean.dsp.least_squares import least_squares
-from ecgclean.dsp.robust import median, windows
+from ecgclean.dsp.least_squares import reweighted_least_squares
 
 _SETTLING = 25  # time constants, after which a transient is 1e-11 of its start
 _FITTED = 4  # time constants at an end from which the mains is continued
@@ -116,15 +115,8 @@ def _robust_fit(basis: FloatArray, target: FloatArray, reach: int) -> FloatArray
     present = np.isfinite(target)
     if present.sum() < max(3 * len(basis), 2 * reach + 1):
         return np.zeros(len(basis))
-    target = np.where(present, target, 0)
-    weights = taper = present * np.linspace(1, 0.1, len(target))
-    for _ in range(3):
-        solution = least_squares(basis, target, weights, ridge=1e-8)
-        errors = present * (target - np.einsum("i,in->n", solution, basis))
-        power = windows(np.pad(errors**2, reach), 2 * reach + 1).sum(axis=1)
-        usual = median(power[present]) + 1e-300
-        weights = taper * usual / np.maximum(power, usual)
-    return solution
+    taper = present * np.linspace(1, 0.1, len(target))
+    return reweighted_least_squares(basis, np.where(present, target, 0), taper, reach, rounds=3)[0]
 
 
 @jit.kernel

@@ -97,7 +97,7 @@ class Band:
 def _window(hop: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Times about the centre, the window, and an offset and a slope that are orthonormal under it."""
     size = hop * WINDOW_FRAMES
-    times, window = np.arange(size) - (size - 1) / 2, np.blackman(2 * size + 1)[1::2]
+    times, window = np.arange(size, dtype=float) - (size - 1) / 2, np.blackman(2 * size + 1)[1::2]
     trends = np.array([np.ones(size), times])
     return times, window, trends / np.sqrt((window * trends**2).sum(axis=1))[:, None]
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from ecgclean.blind.mains.harmonics import LOWEST_APPARENT_HZ, describe
+from ecgclean.blind.mains.peaks import PEAK_HZ
 from ecgclean.blind.mains.search import WITNESSES, Course, find_courses
 from ecgclean.blind.mains.spectra import Spectra, alias, plan_segments, take_spectra
 from ecgclean.core.line import Line
@@ -18,9 +19,9 @@ _FEWEST_SAMPLES = 32
 _LOWEST_RATE_HZ = 40.0
 _FAINT = 30.0  # a level (15 dB) under which a lead's own course is too noisy to prefer to a clearer lead's
 # Most quiet recordings hold a microvolt or so of some harmonic. Mains that only its harmonics prove counts if they
-# reach this level (10 dB), and hold this share of the power of a lead's slope within the ECG's band, and half of it
+# reach this level (8 dB), and hold this share of the power of a lead's slope within the ECG's band, and half of it
 # on average over the leads. Sixteen ECG-ID records have at least twice as much of both, even without a fundamental.
-_LEAST_LEVEL = 10.0
+_LEAST_LEVEL = 6.0
 _LEAST_SHARE = 0.008
 _ECG_BAND_HZ = 250.0
 # Harmonics speak for a fundamental that is too faint to prove itself. One that is this high and still fails is broad,
@@ -86,7 +87,9 @@ def _lines_of(spectra: Spectra, nominals: Sequence[float], asked: bool) -> list[
 
 def _share(spectra: Spectra, lead: int, line: Line) -> float:
     """The part of the power of a lead's slope that its mains holds."""
-    harmonics = [harmonic for harmonic in line.harmonics if harmonic.order in WITNESSES]
+    harmonics = [
+        each for each in line.harmonics if each.order in WITNESSES and each.apparent_hz < spectra.fs / 2 - PEAK_HZ
+    ]
     power = sum((2 * each.amplitude * math.sin(math.pi * each.frequency_hz / spectra.fs)) ** 2 for each in harmonics)
     return power / spectra.band_power(lead, _ECG_BAND_HZ)
 

@@ -30,7 +30,7 @@ def nearest_heart_harmonic_hz(values: FloatArray, fs: float, mains_hz: float) ->
     first, whole = (values.shape[1] - grid.samples) // 2, grid.samples // grid.hop - WINDOW_FRAMES
     if whole < 4 * _LAGS.stop:
         return np.full(len(values), np.inf)
-    carrier = phasor(2 * math.pi * mains_hz / fs * grid.hop * np.arange(grid.frames))
+    carrier = phasor(2 * math.pi * mains_hz / fs * grid.hop * np.arange(grid.frames, dtype=float))
     frames = Band(grid, mains_hz).analyse(grid.to_phases(values[:, first : first + grid.samples]), carrier)
     bends = np.diff(frames[:, WINDOW_FRAMES // 2 :][:, :whole], 2)  # The mains itself hardly bends.
     lagged = windows(bends, bends.shape[1] - _LAGS.stop)

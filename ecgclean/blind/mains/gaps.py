@@ -29,9 +29,9 @@ class Gaps:
         self.usable = np.tile(grid.whole_frames(), (len(values), 1))
         self.fresh = np.zeros((len(values), grid.cells), bool)  # the first cell, and the middle of each long gap
         self.fresh[:, 0] = True
-        for lead, finite in enumerate(np.isfinite(values).all(axis=1).tolist()):
-            if self.flats[lead] or not finite:
-                self._mark(lead, ~np.isfinite(values[lead]), grid)
+        for lead, finite in enumerate(np.isfinite(values)):
+            if self.flats[lead] or not finite.all():
+                self._mark(lead, ~finite, grid)
 
     def _mark(self, lead: int, missing: Mask, grid: Grid) -> None:
         for start, stop in self.flats[lead]:

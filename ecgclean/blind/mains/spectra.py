@@ -23,7 +23,7 @@ _SEGMENT_S = 8.0  # a supply's frequency wanders by less than a bin in this time
 _SHORTEST_SEGMENT_S = 4.0  # shorter ones blur the harmonics of a slow heart into a floor
 _OVERLAPPED_SEGMENTS = 24  # a record with fewer than these has them overlap, by up to three quarters
 _MOST_SAMPLES = 1 << 22  # of a lead that are searched, which bounds time and memory
-_FEWEST_SAMPLED_SEGMENTS = 256  # one in six minutes of a day
+_FEWEST_SAMPLED_SEGMENTS = 256  # one in six minutes of a day; at high rates, up to four times _MOST_SAMPLES
 _BATCH_SAMPLES = 1 << 17  # transformed at once; they stay in the processor's cache
 _LEAST_SHARE = 0.1  # of the window's energy that must lie outside gaps
 _FLOOR_HZ = 16.0  # the width of the band whose median is the floor
@@ -83,7 +83,7 @@ def plan_segments(samples: int, fs: float) -> tuple[int, IntArray]:
     if slopes < 2 * size:
         size = _quick_size(min(size, slopes, max(_SHORTEST_SEGMENT_S * fs, 0.55 * slopes)))
     count = max(math.ceil(slopes / size), min(_OVERLAPPED_SEGMENTS, math.ceil(3 * (slopes - size) / size) + 1))
-    count = min(count, max(_FEWEST_SAMPLED_SEGMENTS, _MOST_SAMPLES // size))
+    count = min(count, max(_FEWEST_SAMPLED_SEGMENTS, _MOST_SAMPLES // size), max(1, 4 * _MOST_SAMPLES // size))
     return size, np.arange(count) * (slopes - size) // max(1, count - 1)
 
 

@@ -13,7 +13,7 @@ from ecgclean.blind.mains.weights import Cells
 from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.gaps import Mask
-from ecgclean.dsp.least_squares import least_squares
+from ecgclean.dsp.least_squares import reweighted_least_squares
 from ecgclean.dsp.robust import median, windows
 
 _CLOSEST_CELLS = 3  # a level between two steps needs this many readings
@@ -83,8 +83,7 @@ def step_frames(
 
 def crossing(values: FloatArray, before: FloatArray, after: FloatArray, about: int, fs: float) -> FloatArray:
     """The mains that passes from `before` to `after` near sample `about`: jumps and ramps, weighted by their fit."""
-    times, change, residual = np.arange(len(values)), after - before, values - before
-    gate = (times >= about) * 1.0
+    change, residual, gate = after - before, values - before, (np.arange(len(values)) >= about) * 1.0
     order = min(max(round(_WHITENING_S * fs), 3), 12)
     if len(values) < 4 * order or windows(np.isfinite(values), order + 1).all(axis=1).sum() < 3 * order:
         return before + change * gate
@@ -104,10 +103,18 @@ def crossing(values: FloatArray, before: FloatArray, after: FloatArray, about: i
         cost = np.empty(len(candidates))
         _ramp_costs(np.where(np.isfinite(residual), residual, 0), change, candidates, whitener, weights, cost)
         cost -= log_prior
-        likely = cost < cost.min() + 20
-        shares, (starts, widths) = np.exp(cost.min() - cost[likely]), candidates[likely].T[..., None]
-        gate = np.einsum("g,gn->n", shares / shares.sum(), np.clip((times - starts) / widths, 0, 1))
+        shares = np.exp(cost.min() - cost)
+        gate = _mean_ramp(candidates, shares / shares.sum(), len(values))
     return before + gate * change
+
+
+def _mean_ramp(ramps: FloatArray, shares: FloatArray, count: int) -> FloatArray:
+    """The weighted mean of ramps (start, width) from 0 to 1. Its slope changes only at their corners."""
+    corners = np.concatenate([ramps[:, 0], ramps[:, 0] + ramps[:, 1]])
+    bends = np.concatenate([shares, -shares]) / np.tile(ramps[:, 1], 2)
+    samples = np.clip(np.ceil(corners), 0, count).astype(np.intp)
+    slope, offset = (np.bincount(samples, each, count + 1)[:count].cumsum() for each in (bends, bends * corners))
+    return np.asarray(slope * np.arange(count) - offset)
 
 
 @jit.vector_kernel
@@ -154,10 +161,6 @@ def _noise_model(residual: FloatArray, order: int, reach: int) -> tuple[FloatArr
     lagged = windows(residual, order + 1).T
     present = np.asarray(np.isfinite(lagged).all(axis=0))
     slopes = np.diff(np.where(present, lagged, 0), axis=0)
-    weights = present * 1.0
-    for _ in range(2):
-        predictor = np.append(-least_squares(slopes[:-1], slopes[-1], weights, ridge=1e-8), 1)
-        errors = np.einsum("t,tn->n", predictor, slopes)
-        power = windows(np.pad(errors**2, reach), 2 * reach + 1).sum(axis=1) / (2 * reach + 1)
-        weights = present / np.maximum(power, median(power[present]) + 1e-20)
-    return np.append(0, predictor) - np.append(predictor, 0), weights
+    solution, weights = reweighted_least_squares(slopes[:-1], slopes[-1], present * 1.0, reach, rounds=2)
+    predictor = np.concatenate([[0], -solution, [1, 0]])
+    return predictor[:-1] - predictor[1:], weights

@@ -60,7 +60,5 @@ class Supply:
         phase += (cells.precision * (cells.values * envelope.conj()).imag).sum(axis=0) / (precision + _LEAST_PRECISION)
         readings = Cells(phase[None].astype(np.complex128), np.where(precision > _LEAST_PRECISION, precision, 0)[None])
         first = np.arange(self.grid.cells)[None] == 0
-        wander = (
-            follow(readings, first, self.grid.cell_s, widest_hz, wary.all(keepdims=True), "real")[0][0].real / order
-        )
+        wander = follow(readings, first, self.grid.cell_s, widest_hz, np.array([wary.all()]), "real")[0][0].real / order
         return Supply(self.grid, self.frequency_hz, wander)

@@ -51,6 +51,12 @@ def test_a_step_is_followed_to_the_sample(ecg, hum, factor, at):
     assert np.abs(output.samples[:] - lead).max() < 0.03
 
 
+def test_a_step_at_a_high_rate_is_followed_too(ecg, hum):
+    lead, noise = ecg(6, 20_000), hum(120_000, 20_000, 50.1, RICH)
+    noise[70_001:] *= -1
+    assert np.abs(cleaned(lead + noise, 20_000) - lead).max() < 0.03
+
+
 def test_a_dropped_sample_is_followed(ecg, hum):
     lead, noise = ecg(20, 500), np.delete(hum(10001, 500, 50.1, RICH), 6100)
     assert np.abs(cleaned(lead + noise, 500) - lead).max() < 0.03
