@@ -17,6 +17,7 @@ import numpy as np
 from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.gaps import fill_gaps
+from ecgclean.dsp.heart_scale import heart_scale
 from ecgclean.dsp.qrs import find_beats
 from ecgclean.dsp.robust import median, windows
 from ecgclean.metrics.excerpts import Excerpts, Indices
@@ -113,14 +114,16 @@ def find_peaks(leads: Sequence[FloatArray], excerpts: Excerpts) -> Indices:
     """The R peaks in the joined excerpts of some leads, found a minute or so at a time."""
     if excerpts.fs < _LOWEST_RATE_HZ or not excerpts.length:
         return np.zeros(0, np.int64)
-    pieces = max(1, excerpts.length // excerpts.minute)
-    found = []
-    for start, stop in pairwise(excerpts.length * number // pieces for number in range(pieces + 1)):
+    count = max(1, excerpts.length // excerpts.minute)
+    pieces = list(pairwise(excerpts.length * number // count for number in range(count + 1)))
+
+    def piece(start: int, stop: int) -> FloatArray:
         x = np.array([lead[start:stop] for lead in leads])
-        if not math.isfinite(x.sum()):
-            x = np.array([fill_gaps(lead) for lead in x])
-        found.append(start + find_beats(x, excerpts.fs))
-    return np.concatenate(found)
+        return x if math.isfinite(x.sum()) else np.array([fill_gaps(lead) for lead in x])
+
+    # A heart keeps its size, so the middle answer of three minutes serves for all.
+    scale = sorted(heart_scale(piece(*pieces[count * n // 3]), excerpts.fs) for n in range(3))[1] if count > 3 else None
+    return np.concatenate([start + find_beats(piece(start, stop), excerpts.fs, scale) for start, stop in pieces])
 
 
 def dominant_beats(leads: Sequence[FloatArray], peaks: Indices, excerpts: Excerpts) -> DominantBeats | None:
