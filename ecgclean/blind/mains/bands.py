@@ -39,17 +39,16 @@ class Grid:
         self.cells = max(2, math.ceil(samples / self.cell_samples))
         self.frames = self.cells * CELL_FRAMES
 
-    def to_phases(self, values: FloatArray) -> Float32Array:
-        """(leads, samples) in polyphase form, filled out to whole cells with zeros."""
-        phases = np.zeros((len(values), self.hop, self.frames), np.float32)
-        whole, rest = divmod(self.samples, self.hop)
-        phases[:, :, :whole] = values[:, : whole * self.hop].reshape(len(values), whole, self.hop).swapaxes(1, 2)
-        if rest:
-            phases[:, :rest, whole] = values[:, -rest:]
+    def to_phases(self, values: FloatArray, offset: FloatArray, scale: FloatArray) -> Float32Array:
+        """(leads, samples), less each lead's `offset` and over its `scale`, filled out to whole cells with zeros."""
+        phases = np.empty((len(values), self.hop, self.frames), np.float32)
+        _to_phases(np.ascontiguousarray(values), offset, scale, phases)
         return phases
 
-    def to_samples(self, phases: Float32Array) -> FloatArray:
-        return phases.swapaxes(1, 2).astype(float, order="C").reshape(len(phases), -1)[:, : self.samples]
+    def to_samples(self, phases: Float32Array, scale: FloatArray) -> FloatArray:
+        values = np.empty((len(phases), self.frames * self.hop))
+        _to_samples(phases, scale, values)
+        return values[:, : self.samples]
 
     def whole_frames(self, missing: Mask | None = None) -> Mask:
         """Which frames have every sample of their window."""
@@ -100,6 +99,27 @@ def _window(hop: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     times, window = np.arange(size, dtype=float) - (size - 1) / 2, np.blackman(2 * size + 1)[1::2]
     trends = np.array([np.ones(size), times])
     return times, window, trends / np.sqrt((window * trends**2).sum(axis=1))[:, None]
+
+
+@jit.kernel
+def _to_phases(values: FloatArray, offset: FloatArray, scale: FloatArray, phases: Float32Array) -> None:
+    leads, hop, frames = phases.shape
+    for lead in range(leads):
+        middle, gain = offset[lead], 1 / scale[lead]
+        for frame in range(frames):
+            for phase in range(hop):
+                at = frame * hop + phase
+                phases[lead, phase, frame] = (values[lead, at] - middle) * gain if at < values.shape[1] else 0.0
+
+
+@jit.kernel
+def _to_samples(phases: Float32Array, scale: FloatArray, values: FloatArray) -> None:
+    leads, hop, frames = phases.shape
+    for lead in range(leads):
+        gain = scale[lead]
+        for frame in range(frames):
+            for phase in range(hop):
+                values[lead, frame * hop + phase] = phases[lead, phase, frame] * gain
 
 
 @jit.vector_kernel

@@ -17,6 +17,7 @@ from ecgclean.blind.mains.supply import Supply
 from ecgclean.blind.mains.weights import Cells, add_cells, pool
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.gaps import Mask, fill_gaps
+from ecgclean.dsp.robust import median
 
 Patch = tuple[int, int, FloatArray | float]  # start, stop, and the mains there in place of what the envelopes give
 
@@ -27,6 +28,7 @@ _NARROWEST_LIMIT_HZ = 0.2  # however close a neighbour lies, a smoother may foll
 _STEADY_HZ = 0.04  # mains that needs no wider a smoother in any lead has no wander worth following
 _WITHIN_REACH_HZ = 3.0  # the widest smoother keeps a sixth of a tone this far off
 _CROSSING_CELLS = 3  # to each side of a step, which the window and the smoother blur
+_OFFSET_SAMPLES = 32  # their median is a usual value, however wild a few samples are
 _PRESENT_SNR = 0.05  # in one cell; the narrowest smoothers can tell this much mains from none
 
 
@@ -36,7 +38,7 @@ class Estimate:
 
     supply: Supply
     envelopes: list[ComplexArray]  # one for each order, over `scale`
-    scale: FloatArray  # (leads, 1)
+    scale: FloatArray
     patches: list[list[Patch]]
     live: Mask  # the cells that hold any samples
     present: Mask  # the cells that show mains
@@ -62,18 +64,17 @@ class _Block:
         self._orders, self._supply, self._grid = orders, supply, supply.grid
         self._bands = {order: Band(supply.grid, order * supply.frequency_hz) for order in orders}
         self._gaps = Gaps(values, supply.grid)
-        # About zero and of a size near one, so that float32 serves in any units.
         self._values = values.copy() if self._gaps.missing else values
         for lead, missing in self._gaps.missing.items():
             self._values[lead] = fill_gaps(values[lead], missing)
-        low, high = self._values.min(axis=1, keepdims=True), self._values.max(axis=1, keepdims=True)
-        self._scale = np.where(high > low, high - low, 1.0)
-        self._values = self._values - (low + high) / 2
-        self._values *= 1 / self._scale
-        self._residual = supply.grid.to_phases(self._values)
+        # About zero and of a size near one, so that float32 serves in any units.
+        spread = self._values.max(axis=1) - self._values.min(axis=1)
+        self._offset = median(self._values[:, :: 1 + supply.grid.samples // _OFFSET_SAMPLES])
+        self._scale = np.where(spread > 0, spread, 1.0)
+        self._residual = supply.grid.to_phases(self._values, self._offset, self._scale)
         self._heart_hz = np.full(len(values), np.inf)
         if min(self._nearest_hz(1), self._bands[1].mirror_hz) >= _CROWDED_HZ:  # A neighbour would repeat as well.
-            self._heart_hz = nearest_heart_harmonic_hz(self._values, supply.grid.fs, supply.frequency_hz)
+            self._heart_hz = nearest_heart_harmonic_hz(self._values, self._scale, supply.grid.fs, supply.frequency_hz)
         self._wary = self._heart_hz < _WITHIN_REACH_HZ
 
     def estimate(self) -> Estimate:
@@ -100,8 +101,8 @@ class _Block:
     def _add_to_residual(self, order: int, envelope: ComplexArray) -> None:
         self._bands[order].add(envelope, self._supply.carrier(order), self._residual)
         for lead in self._gaps.bridged:
-            left = fill_gaps(self._grid.to_samples(self._residual[lead, None])[0], self._gaps.missing[lead])
-            self._residual[lead] = self._grid.to_phases(left[None])[0]
+            samples = self._residual[lead].T.flat
+            samples[: self._grid.samples] = fill_gaps(samples[: self._grid.samples], self._gaps.missing[lead])
 
     def _first_fit(self, order: int) -> _Fit:
         """The strongest harmonic: once to learn the supply's phase, and again with that known."""
@@ -212,7 +213,7 @@ class _Block:
                 carrier = phasor(order * phase)
                 sides[0] += (cells_at(fit.envelope[lead, before:cell], positions - before) * carrier).real
                 sides[1] += (cells_at(fit.envelope[lead, cell:after], positions - cell) * carrier).real
-            values = self._values[lead, first:last]
+            values = (self._values[lead, first:last] - self._offset[lead]) / self._scale[lead]
             if lead in self._gaps.missing:
                 values = np.where(self._gaps.missing[lead][first:last], np.nan, values)
             mains = crossing(values, sides[0], sides[1], stepped[cell] - first, grid.fs)

@@ -21,17 +21,19 @@ _LEAST_CORRELATION = 0.45
 _DIP = 0.75  # between beats the correlation falls below this share of its peak; that of another tone does not
 
 
-def nearest_heart_harmonic_hz(values: FloatArray, fs: float, mains_hz: float) -> FloatArray:
-    """For each of (leads, samples), how far from the mains such a harmonic lies; infinite for any other heart.
+def nearest_heart_harmonic_hz(values: FloatArray, scale: FloatArray, fs: float, mains_hz: float) -> FloatArray:
+    """For each of (leads, samples) of about the size `scale`, how far from the mains such a harmonic lies.
 
-    A fast, steady heart repeats in the band within a quarter of a second, turned by that offset's phase.
+    A fast, steady heart repeats in the band within a quarter of a second, turned by that offset's phase. For any other
+    heart the result is infinite.
     """
     grid = Grid(fs, min(values.shape[1], round(_EXCERPT_S * fs)))
     first, whole = (values.shape[1] - grid.samples) // 2, grid.samples // grid.hop - WINDOW_FRAMES
     if whole < 4 * _LAGS.stop:
         return np.full(len(values), np.inf)
     carrier = phasor(2 * math.pi * mains_hz / fs * grid.hop * np.arange(grid.frames, dtype=float))
-    frames = Band(grid, mains_hz).analyse(grid.to_phases(values[:, first : first + grid.samples]), carrier)
+    phases = grid.to_phases(values[:, first : first + grid.samples], values[:, first].copy(), scale)
+    frames = Band(grid, mains_hz).analyse(phases, carrier)
     bends = np.diff(frames[:, WINDOW_FRAMES // 2 :][:, :whole], 2)  # The mains itself hardly bends.
     lagged = windows(bends, bends.shape[1] - _LAGS.stop)
     products = np.einsum("lkn,ln->lk", lagged, lagged[:, 0].conj())

@@ -37,12 +37,13 @@ class Gaps:
         for start, stop in self.flats[lead]:
             missing[start:stop] = True
         starts, stops = runs(missing)
-        long = missing.copy()
-        long[missing] = np.repeat(stops - starts > math.ceil(_BRIDGED_S * grid.fs), stops - starts)
-        usable, tolerant = grid.whole_frames(missing), grid.whole_frames(long)
-        if tolerant.sum() > 2 * usable.sum():
-            usable = tolerant
-            self.bridged.append(lead)
+        usable, is_long = grid.whole_frames(missing), stops - starts > math.ceil(_BRIDGED_S * grid.fs)
+        if not is_long.all():
+            long = missing.copy()
+            long[missing] = np.repeat(is_long, stops - starts)
+            if (tolerant := grid.whole_frames(long)).sum() > 2 * usable.sum():
+                usable = tolerant
+                self.bridged.append(lead)
         self.missing[lead], self.usable[lead] = missing, usable
         read = np.flatnonzero(usable.reshape(grid.cells, -1).any(axis=1))
         before = np.flatnonzero(np.diff(read) > _FRESH_START_CELLS)

@@ -44,8 +44,7 @@ def wave_of(
     patches: Sequence[Sequence[Patch]],
 ) -> FloatArray:
     """The mains of a block, as (leads, samples)."""
-    wave = supply.wave(orders, envelopes)
-    wave *= scale
+    wave = supply.wave(orders, envelopes, scale)
     for row, own in zip(wave, patches, strict=True):
         for start, stop, values in own:
             row[start:stop] = values
@@ -92,7 +91,7 @@ class StoredMains:
         pairs = self._spool[position : position + len(self._orders) * cells].view(np.complex64)
         envelopes = list(pairs.astype(np.complex128).reshape(-1, 1, cells))
         supply = Supply(stored.grid, stored.frequency_hz, wander)
-        wave = wave_of(supply, self._orders, envelopes, stored.scale[lead], [stored.patches[lead]])
+        wave = wave_of(supply, self._orders, envelopes, stored.scale[lead : lead + 1], [stored.patches[lead]])
         return np.asarray(self.parts[block].faded(wave)[0])
 
 

@@ -37,12 +37,12 @@ class Supply:
             self._carriers[order] = phasor(order * self._frame_phase)
         return self._carriers[order]
 
-    def wave(self, orders: Sequence[int], envelopes: Sequence[ComplexArray]) -> FloatArray:
-        """(leads, samples) of mains, from the (leads, cells) envelope of each order."""
+    def wave(self, orders: Sequence[int], envelopes: Sequence[ComplexArray], scale: FloatArray) -> FloatArray:
+        """(leads, samples) of mains, from the (leads, cells) envelope of each order and each lead's scale."""
         phases = np.zeros((len(envelopes[0]), self.grid.hop, self.grid.frames), np.float32)
         for order, envelope in zip(orders, envelopes, strict=True):
             Band(self.grid, order * self.frequency_hz).add(envelope, self.carrier(order), phases)
-        return self.grid.to_samples(phases)
+        return self.grid.to_samples(phases, scale)
 
     def locked(
         self, order: int, cells: Cells, envelope: ComplexArray, starts: Mask, widest_hz: float, wary: Mask

@@ -85,19 +85,24 @@ def _local_power(rest: ComplexArray, fitted: bool, usable: Mask, squares: FloatA
     Each of two measures is averaged over three frames: the roughness against the neighbours, and the plain power.
     """
     count, rough, plain = rest.shape[1], squares[0], squares[1]
-    rough[0] = plain[0] = rough[count + 1] = plain[count + 1] = math.inf
+    favour, unfitted = (_FIT_FAVOURED, 0.0) if fitted else (1.0, math.inf)
+    for at in range(count + 2):
+        rough[at] = plain[at] = math.inf
     for lead in range(len(rest)):
         x, good = rest[lead], usable[lead]
         for at in range(count):
-            earlier, later = at >= _LAG and good[at - _LAG], at + _LAG < count and good[at + _LAG]
-            real, imaginary, share = x[at].real, x[at].imag, _ALONE_SHARE
-            plain[at + 1] = real * real + imaginary * imaginary if good[at] and fitted else math.inf
-            if earlier or later:
-                one, other = x[at - _LAG if earlier else at + _LAG], x[at + _LAG if later else at - _LAG]
-                real, imaginary = real - 0.5 * (one.real + other.real), imaginary - 0.5 * (one.imag + other.imag)
-                share = 1 / 1.5 if earlier and later else 1 / 2
-            share *= _FIT_FAVOURED if fitted else 1.0
-            rough[at + 1] = (real * real + imaginary * imaginary) * share if good[at] else math.inf
+            plain[at + 1] = x[at].real * x[at].real + x[at].imag * x[at].imag + (unfitted if good[at] else math.inf)
+        for at in range(count - 2 * _LAG):
+            before, here, after = x[at], x[at + _LAG], x[at + 2 * _LAG]
+            earlier, later = 1.0 * good[at], 1.0 * good[at + 2 * _LAG]
+            pull = 1 - 0.5 * earlier * later  # of each neighbour
+            real = here.real - pull * (earlier * before.real + later * after.real)
+            imaginary = here.imag - pull * (earlier * before.imag + later * after.imag)
+            share = favour / (1 + pull) if earlier + later else favour * _ALONE_SHARE
+            rough[at + _LAG + 1] = (real * real + imaginary * imaginary) * share if good[at + _LAG] else math.inf
+        # Of the frames that lie within a lag of an end, only the innermost can be whole.
+        rough[_LAG] = rough[_LAG + 1] if good[_LAG - 1] else math.inf
+        rough[count - _LAG + 1] = rough[count - _LAG] if good[count - _LAG] else math.inf
         for at in range(count):
             a, b, c, d, e, f = rough[at], rough[at + 1], rough[at + 2], plain[at], plain[at + 1], plain[at + 2]
             rough_sum = b + (a if a < math.inf else b) + (c if c < math.inf else b)

@@ -185,6 +185,13 @@ def test_units_and_offsets_do_not_matter(ecg, hum, scale, offset):
     np.testing.assert_allclose((cleaned(noisy * scale + offset, 360) - offset) / scale, cleaned(noisy, 360), atol=1e-4)
 
 
+@pytest.mark.parametrize("wild", [32767, -1e9])
+def test_a_wild_sample_spoils_nothing_far_from_it(ecg, hum, wild):
+    lead = ecg(40, 500)
+    lead[5000] = wild
+    assert np.abs(cleaned(lead + hum(20000, 500, 50.1, RICH), 500) - lead).max() < 0.01
+
+
 def test_a_lead_without_mains_is_the_same_object(ecg, hum):
     quiet, other = ecg(20, 500, leads=2)
     flat = np.zeros(10000)
