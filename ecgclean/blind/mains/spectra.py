@@ -71,9 +71,12 @@ class Spectra:
         width = min(bins, max(12, round(_FLOOR_HZ / self.bin_hz)))
         centres = [round(alias(hz, self.fs) / self.bin_hz) for hz in frequencies_hz]
         firsts = [min(max(0, centre - width // 2), bins - width) for centre in centres]
-        bands = windows(self.power, width)[:, :, firsts, :: -(-width // _FLOOR_BINS)]
-        # The median of exponentially distributed bins is ln 2 of their mean.
-        return np.asarray(np.maximum(median(bands) / math.log(2), _ROUNDING_POWER), np.float32, order="C")
+        bands = windows(self.power.reshape(-1, bins), width)[..., :: -(-width // _FLOOR_BINS)]
+        floors = np.empty((len(bands), len(firsts)), np.float32)
+        for first, last in spans(len(bands), max(1, _BATCH_SAMPLES // (len(firsts) * _FLOOR_BINS))):
+            # The median of exponentially distributed bins is ln 2 of their mean.
+            floors[first:last] = np.maximum(median(bands[first:last, firsts]) / math.log(2), _ROUNDING_POWER)
+        return floors.reshape(*self.unit.shape, -1)
 
 
 def plan_segments(samples: int, fs: float) -> tuple[int, IntArray]:
