@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-# Follows the usual drift of mains, and changes a QRS complex by about 1%.
+# Follows the usual drift of mains, and changes a QRS complex by 1% for each harmonic.
 NOTCH_WIDTH_HZ = 1.0
 
 COSINE_POWER = 0.5

@@ -78,7 +78,10 @@ class Band:
 
     def add(self, envelope: ComplexArray, carrier: ComplexArray, phases: Float32Array) -> None:
         """Add to `phases` the wave that has this envelope at each of (leads, cells)."""
-        _add(envelope, carrier, self._angle, np.empty((2, len(carrier) + 2), np.float32), phases)
+        frames, turn = np.empty((len(envelope), len(carrier) + 2), complex), np.exp(1j * self._angle * self._hop)
+        np.multiply(to_frames(envelope), carrier, out=frames[:, 1:-1])
+        frames[:, 0], frames[:, -1] = frames[:, 1] / turn, frames[:, -2] * turn
+        _add(frames, self._angle, np.empty((2, frames.shape[1]), np.float32), phases)
 
     @cached_property
     def _taps(self) -> Float32Array:
@@ -142,31 +145,41 @@ def _analyse(
             frames[lead, at + 2] = complex(real[at], imaginary[at]) * carrier[at + 2].conjugate()
 
 
-@jit.vector_kernel
-def _add(
-    envelope: ComplexArray, carrier: ComplexArray, angle: float, parts: Float32Array, phases: Float32Array
-) -> None:
-    """Interpolate linearly twice: from cells to frames, and from each frame and its nearer neighbour to samples."""
-    leads, hop, count = phases.shape
-    real, imaginary, last = parts[0], parts[1], envelope.shape[1] - 1
-    turn = complex(math.cos(angle * hop), math.sin(angle * hop))
-    for lead in range(leads):
-        for cell in range(last + 1):
-            left, right = cell if cell else 1, cell + 1 if cell < last else last
-            before = envelope[lead, left] - envelope[lead, left - 1]
-            after = envelope[lead, right] - envelope[lead, right - 1]
+def to_frames(cells: ComplexArray) -> ComplexArray:
+    """(leads, frames) on straight lines between the centres of (leads, cells), and on past the outer ones."""
+    frames = np.empty((len(cells), cells.shape[1] * CELL_FRAMES), np.complex128)
+    _to_frames(cells.view(float), frames.view(float))
+    return frames
+
+
+@jit.kernel
+def _to_frames(cells: FloatArray, frames: FloatArray) -> None:
+    """Real and imaginary parts alternate, so a part's neighbours lie two places away."""
+    count = cells.shape[1]
+    for lead in range(len(cells)):
+        for at in range(count):
+            left, right = at if at > 1 else at + 2, at + 2 if at + 2 < count else at
+            before, after = cells[lead, left] - cells[lead, left - 2], cells[lead, right] - cells[lead, right - 2]
             for frame in range(CELL_FRAMES):
-                offset, at = (frame - CELL_FRAMES // 2) / CELL_FRAMES, cell * CELL_FRAMES + frame
-                value = (envelope[lead, cell] + offset * (before if offset < 0 else after)) * carrier[at]
-                real[at + 1], imaginary[at + 1] = value.real, value.imag
-        first, final = complex(real[1], imaginary[1]) * turn.conjugate(), complex(real[count], imaginary[count]) * turn
-        real[0], imaginary[0], real[count + 1], imaginary[count + 1] = first.real, first.imag, final.real, final.imag
+                offset = (frame - CELL_FRAMES // 2) / CELL_FRAMES
+                value = cells[lead, at] + offset * (before if offset < 0 else after)
+                frames[lead, 2 * (at // 2 * CELL_FRAMES + frame) + at % 2] = value
+
+
+@jit.vector_kernel
+def _add(frames: ComplexArray, angle: float, parts: Float32Array, phases: Float32Array) -> None:
+    """Each sample comes from its own frame and the nearer neighbour. `frames` has one more at each end."""
+    leads, hop, count = phases.shape
+    real, imaginary = parts[0], parts[1]
+    for lead in range(leads):
+        for at in range(count + 2):
+            real[at], imaginary[at] = frames[lead, at].real, frames[lead, at].imag
         for phase in range(hop):
             offset = phase - (hop - 1) / 2
             share, side = abs(offset) / hop, 0 if offset < 0 else 2
-            own = (1 - share) * complex(math.cos(angle * offset), math.sin(angle * offset))
-            other = share / (1 - share) * own * (turn if offset < 0 else turn.conjugate())
-            a, b, c, d = np.float32(own.real), np.float32(own.imag), np.float32(other.real), np.float32(other.imag)
+            own, other = angle * offset, angle * (offset + hop * (1 - side))
+            a, b = np.float32((1 - share) * math.cos(own)), np.float32((1 - share) * math.sin(own))
+            c, d = np.float32(share * math.cos(other)), np.float32(share * math.sin(other))
             row, near_real, near_imaginary = phases[lead, phase], real[side:], imaginary[side:]
             for at in range(count):
                 row[at] += a * real[at + 1] - b * imaginary[at + 1] + c * near_real[at] - d * near_imaginary[at]

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgclean.blind.mains.bands import CELL_FRAMES, WINDOW_FRAMES, Band, ComplexArray, cells_at, phasor
+from ecgclean.blind.mains.bands import CELL_FRAMES, WINDOW_FRAMES, Band, ComplexArray, cells_at, phasor, to_frames
 from ecgclean.blind.mains.fast_hearts import nearest_heart_harmonic_hz
 from ecgclean.blind.mains.gaps import Gaps
 from ecgclean.blind.mains.smoother import follow
 from ecgclean.blind.mains.steps import crossing, find_steps, step_frames
 from ecgclean.blind.mains.supply import Supply
-from ecgclean.blind.mains.weights import Cells, add_cells, pool
+from ecgclean.blind.mains.weights import Cells, pool
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.gaps import Mask, fill_gaps
 from ecgclean.dsp.robust import median
@@ -138,7 +138,7 @@ class _Block:
         if earlier is None:
             return self._follow(pool(frames, self._usable), self._widest_hz(order, True))
         expected = earlier.envelope
-        add_cells(frames, expected, 1.0, frames)
+        frames += to_frames(expected)
         if order == self._orders[0]:  # Steps that were hidden by the disturbance may show now.
             known, seen = self._starts, self._look(frames)
             expected = np.where((self._starts != known).any(axis=1, keepdims=True), seen.envelope, expected)

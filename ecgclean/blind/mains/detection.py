@@ -20,7 +20,7 @@ _LOWEST_RATE_HZ = 40.0
 _FAINT = 30.0  # a level (15 dB) under which a lead's own course is too noisy to prefer to a clearer lead's
 # Most quiet recordings hold a microvolt or so of some harmonic. Mains that only its harmonics prove counts if they
 # reach this level (8 dB), and hold this share of the power of a lead's slope within the ECG's band, and half of it
-# on average over the leads. Sixteen ECG-ID records have at least twice as much of both, even without a fundamental.
+# on average over the leads. Twelve ECG-ID records have at least twice as much of both without their fundamental.
 _LEAST_LEVEL = 6.0
 _LEAST_SHARE = 0.008
 _ECG_BAND_HZ = 250.0
@@ -82,7 +82,8 @@ def _lines_of(spectra: Spectra, nominals: Sequence[float], asked: bool) -> list[
         return lines
     faint = all((line.level_db or 0) < _DOUBTFUL_DB for line in lines)
     shares = [_share(spectra, lead, line) if line.detected else 0.0 for lead, line in enumerate(lines)]
-    return lines if faint and min(max(shares), 2 * sum(shares) / len(shares)) > _LEAST_SHARE else [Line()] * len(own)
+    material = asked or min(max(shares), 2 * sum(shares) / len(shares)) > _LEAST_SHARE
+    return lines if faint and material else [Line()] * len(own)
 
 
 def _share(spectra: Spectra, lead: int, line: Line) -> float:

@@ -1,7 +1,7 @@
 """Tell whether a heart beats too fast and too steadily for the weights to keep it out of the mains' band.
 
 Above about 250 beats a minute every frame holds a QRS complex. A harmonic of the heart rate that lies beside the mains
-then looks like a swell of the mains, and a wide smoother would take it out of the ECG.
+then looks like a swell of the mains, and a wide smoother would take it out of the ECG. The test is our own.
 """
 
 from __future__ import annotations
@@ -14,9 +14,9 @@ from ecgclean.blind.mains.bands import WINDOW_FRAMES, Band, Grid, phasor
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.robust import windows
 
-_EXCERPT_S = 4.0
+_EXCERPT_S = 4.0  # of each block: sixteen beats or more
 _LAGS = slice(4, 13)  # frames: 80 to 240 ms, which hold one or two beats of any heart above 250 a minute
-# Steady simulated hearts above 250 a minute pass this, and human records of the development set do not.
+# Nine in ten steady simulated hearts above 250 a minute pass this, and hardly any lead of PTB-XL does.
 _LEAST_CORRELATION = 0.45
 _DIP = 0.75  # between beats the correlation falls below this share of its peak; that of another tone does not
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ecgclean.blind.mains.bands import Grid
+from ecgclean.blind.mains.bands import CELL_FRAMES, Grid
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.flats import find_flat
 from ecgclean.dsp.gaps import Mask, runs
@@ -19,7 +19,8 @@ _FRESH_START_CELLS = 10  # after a gap this long, the mains owes nothing to that
 class Gaps:
     """`missing` marks the samples of each lead that has any, and `usable` the (leads, frames) clear of them.
 
-    Where lone missing samples break most of a lead's frames, those count as usable too, and the lead is `bridged`.
+    Where lone missing samples break most of a lead's frames, or all of them for a second, those count as usable too,
+    and the lead is `bridged`.
     """
 
     def __init__(self, values: FloatArray, grid: Grid) -> None:
@@ -41,7 +42,9 @@ class Gaps:
         if not is_long.all():
             long = missing.copy()
             long[missing] = np.repeat(is_long, stops - starts)
-            if (tolerant := grid.whole_frames(long)).sum() > 2 * usable.sum():
+            tolerant = grid.whole_frames(long)
+            firsts, lasts = runs(tolerant & ~usable)
+            if tolerant.sum() > 2 * usable.sum() or (lasts - firsts > _FRESH_START_CELLS * CELL_FRAMES).any():
                 usable = tolerant
                 self.bridged.append(lead)
         self.missing[lead], self.usable[lead] = missing, usable

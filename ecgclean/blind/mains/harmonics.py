@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgclean.blind.mains.peaks import FLANK_HZ, PEAK_HZ, UNMISTAKABLE, highest, place, prominence, surprise
-from ecgclean.blind.mains.search import LEAST_PROMINENCE, SURPRISE, WITNESS_COST, WITNESSES, Course
+from ecgclean.blind.mains.peaks import FLANK_HZ, PEAK_HZ, UNMISTAKABLE, highest, peak_bins, place, prominence, surprise
+from ecgclean.blind.mains.search import HIGHEST_LEADER, LEAST_PROMINENCE, SURPRISE, WITNESS_COST, WITNESSES, Course
 from ecgclean.blind.mains.spectra import HANN_NOISE_BINS, Float32Array, IntArray, Spectra, alias
 from ecgclean.core import jit
 from ecgclean.core.line import Harmonic, Line
@@ -23,8 +23,8 @@ _ALWAYS_TRIED_ORDER = 9
 _CLEARER = 1.6  # the power ratio (2 dB) by which a higher order must beat a lower one that aliases to its place
 _DOUBT_HZ = 0.1  # how far off the course may be
 _SKIRT_HZ = 2.0  # how far the skirt of a strong, swelling harmonic reaches
-# Once mains is known to be there, a witness is listed on this much surprise and prominence. Noise has both in about
-# one place in three hundred.
+# Once mains is known to be there, a witness is listed on this much surprise and prominence. Noise has both in fewer
+# than one place in a hundred.
 _LISTED = (6.0, 1.2)
 
 
@@ -77,7 +77,7 @@ def _line(spectra: Spectra, nominal_hz: float, track: FloatArray, peaks: dict[in
 
     witnesses = [peaks[order] for order in WITNESSES if order in listed]
     evidence = WITNESS_COST + sum(peak[2] - WITNESS_COST for peak in witnesses)
-    if evidence < SURPRISE or max(peak[3] for peak in witnesses) < LEAST_PROMINENCE or min(listed) > 3:
+    if evidence < SURPRISE or max(peak[3] for peak in witnesses) < LEAST_PROMINENCE or min(listed) > HIGHEST_LEADER:
         return Line()
     return Line(
         detected=True,
@@ -107,7 +107,7 @@ def _measure(
     """Average the spectra about each harmonic, each shifted by the track, and fill `peaks` as `_line` reads them."""
     leads, segments, bins = power.shape
     bin_hz = fs / (2 * bins - 2)
-    width = int(PEAK_HZ / bin_hz + 0.5) if 2 * bin_hz < PEAK_HZ else 2
+    width = peak_bins(bin_hz)
     reach = int(FLANK_HZ / bin_hz) + width + 4
     for lead in range(leads):
         track, members, hz = tracks[lead], 0, 0.0

@@ -35,6 +35,12 @@ def place(frequency_hz: float, fs: float, bin_hz: float) -> float:
 
 
 @jit.kernel
+def peak_bins(bin_hz: float) -> int:
+    """How many bins to each side a mains peak reaches; at least the two of the window's main lobe."""
+    return int(PEAK_HZ / bin_hz + 0.5) if 2 * bin_hz < PEAK_HZ else 2
+
+
+@jit.kernel
 def highest(level: FloatArray, first: int, last: int) -> int:
     """The bin with the highest level from `first` to `last`, kept within the spectrum."""
     best = first if first > 1 else 1

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgclean.blind.mains.peaks import FLANK_HZ, PEAK_HZ, UNMISTAKABLE, highest, place, prominence, surprise
+from ecgclean.blind.mains.peaks import FLANK_HZ, PEAK_HZ, UNMISTAKABLE, highest, peak_bins, place, prominence, surprise
 from ecgclean.blind.mains.spectra import Float32Array, IntArray, Spectra, alias
 from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
@@ -22,7 +22,7 @@ LEAST_PROMINENCE = 1.5  # neighbouring harmonics of a heart differ by less than 
 
 _SEARCH_HZ = 1.5  # off nominal for the fundamental; a generator or a tape strays this far
 _GRID_HZ = 0.5  # off nominal for a series led by a harmonic; a public grid and a recorder's clock keep within it
-_HIGHEST_LEADER = 3  # higher orders only support a series
+HIGHEST_LEADER = 3  # higher orders only support a series
 _LOWEST_WITNESS_HZ = 30.0  # an alias below this lies in the QRS complex's band
 # The prominence that a series needs: if the fundamental leads it, if a harmonic does (the heart is weaker there), and
 # in the mean of many segments. Chosen on simulated hearts and noise.
@@ -52,7 +52,7 @@ def find_courses(spectra: Spectra, nominal_hz: float, asked: bool) -> list[Cours
         if distinct and apparent_hz >= _LOWEST_WITNESS_HZ:
             orders.append(order)
     reach_hz = min(_SEARCH_HZ, 0.1 * nominal_hz)
-    leaders = [order for order in orders[1:] if order <= _HIGHEST_LEADER and order * nominal_hz < 0.48 * fs]
+    leaders = [order for order in orders[1:] if order <= HIGHEST_LEADER and order * nominal_hz < 0.48 * fs]
     reaches_hz = np.array([reach_hz] + [reach_hz if asked else _GRID_HZ] * len(leaders))
     floors = spectra.floors([order * nominal_hz for order in orders])
 
@@ -143,7 +143,7 @@ def _best_series(
     A series proves mains only if its leader is unmistakable, or as narrow as a steady tone.
     """
     best_hz, best, proof = 0.0, 0.0, 0
-    width = int(PEAK_HZ / bin_hz + 0.5) if 2 * bin_hz < PEAK_HZ else 2
+    width = peak_bins(bin_hz)
     for leader in range(len(reaches_hz) if len(orders) > 1 else 1):
         order, level = orders[leader], levels[leader]
         needed = _PROMINENCE[2 if averaged >= _MANY_SEGMENTS else 1 if leader else 0]

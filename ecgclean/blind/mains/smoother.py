@@ -27,13 +27,14 @@ BANDWIDTHS_HZ = np.array([ABSENT, 0.0, 0.03, 0.07, 0.16, 0.37, 0.85, 2.0])
 
 _LANES = len(BANDWIDTHS_HZ)
 _WIDTH = (0,) * _LANES
-# The next five were tuned on simulated drifting and swelling mains, added to MIT-BIH and CinC 2021 records.
+# The next five were chosen on simulated drifting and swelling mains, added to MIT-BIH and CinC 2021 records.
 _FIRST_SLOPE_HZ = 0.15  # how fast an envelope is expected to change where it starts
 _FIRST_SLOPE_SHARE = 0.2  # of the bandwidth, if that is less
 _GROUP_CELLS = 10  # share one choice of bandwidth
 _EVIDENCE_GROUPS = 25  # around a group, which make that choice
 _PENALTIES = 0.3 * np.arange(_LANES)  # log-likelihood that each wider smoother must gain over the one before
-# A harmonic of a fast heart has up to this power over a cell's noise, in simulated hearts at 250 to 800 a minute.
+# The power, over a cell's noise, that a wide smoother must explain beside a fast heart. More gained nothing on
+# simulated hearts at 250 to 800 a minute.
 _WARY_COST = 8.0
 _WARY_HZ = 0.2  # a narrower smoother follows a supply's usual drift, and seldom reaches such a harmonic
 

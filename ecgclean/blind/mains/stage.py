@@ -143,7 +143,7 @@ class _Account:
         cells = slice(start // size, -(-stop // size))
         envelopes = (np.array(found.envelopes)[..., cells] * found.live[:, cells]).view(float)
         powers = np.einsum("oln,oln->ol", envelopes, envelopes) / envelopes.shape[-1]
-        self._harmonic_energy += powers * found.scale ** 2 * (stop - start)
+        self._harmonic_energy += powers * found.scale**2 * (stop - start)
         self._bandwidth_sum += found.bandwidth_hz * (stop - start)
         self._coinciding += (found.heart_hz < _COINCIDING_HZ) * (stop - start)
         for steps_s, steps in zip(self._steps_s, found.steps, strict=True):

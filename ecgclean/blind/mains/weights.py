@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ecgclean.blind.mains.bands import CELL_FRAMES, FRAME_OVERLAP, ComplexArray
+from ecgclean.blind.mains.bands import CELL_FRAMES, FRAME_OVERLAP, ComplexArray, to_frames
 from ecgclean.blind.mains.spectra import Float32Array
 from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
@@ -49,11 +49,8 @@ def pool(frames: ComplexArray, usable: Mask, expected: ComplexArray | None = Non
     """Noise is what differs both from the `expected` cells, if any, and from the frames before and after."""
     leads, count = frames.shape
     values = np.zeros((leads, count // CELL_FRAMES), np.complex128) if expected is None else expected.copy()
-    rest = frames
-    if expected is not None:
-        # Pooling only the rest keeps uneven weights from shifting a cell in time.
-        rest = np.empty_like(frames)
-        add_cells(frames, expected, -1.0, rest)
+    # Pooling only the rest keeps uneven weights from shifting a cell in time.
+    rest = frames if expected is None else frames - to_frames(expected)
     power = np.empty(frames.shape, np.float32)
     _local_power(rest, expected is not None, usable, np.empty((2, count + 2)), power)
     size = count // max(1, count // _CHUNK_FRAMES)
@@ -61,21 +58,6 @@ def pool(frames: ComplexArray, usable: Mask, expected: ComplexArray | None = Non
     cells = Cells(values, np.empty(values.shape))
     _pool(rest, power, ordered, size, np.empty((2, count // size)), cells.values, cells.precision)
     return cells
-
-
-@jit.vector_kernel
-def add_cells(frames: ComplexArray, cells: ComplexArray, gain: float, sums: ComplexArray) -> None:
-    """`sums` = `frames` + `gain` times the straight lines between the centres of `cells`."""
-    last = cells.shape[1] - 1
-    for lead in range(len(cells)):
-        for cell in range(last + 1):
-            left, right = cell if cell else 1, cell + 1 if cell < last else last
-            before, after = cells[lead, left] - cells[lead, left - 1], cells[lead, right] - cells[lead, right - 1]
-            for frame in range(CELL_FRAMES):
-                offset, at = (frame - CELL_FRAMES // 2) / CELL_FRAMES, cell * CELL_FRAMES + frame
-                sums[lead, at] = frames[lead, at] + gain * (
-                    cells[lead, cell] + offset * (before if offset < 0 else after)
-                )
 
 
 @jit.vector_kernel

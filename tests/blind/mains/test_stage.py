@@ -159,7 +159,15 @@ def test_the_part_without_mains_is_hardly_touched(ecg, hum):
 
 @pytest.mark.parametrize(
     "gap",
-    [slice(3000, 3001), slice(3000, 3200), slice(3000, 9000), slice(0, 700), slice(14000, None), slice(5, None, 29)],
+    [
+        slice(3000, 3001),
+        slice(3000, 3200),
+        slice(3000, 9000),
+        slice(0, 700),
+        slice(14000, None),
+        slice(5, None, 29),
+        slice(9000, None, 29),
+    ],
 )
 def test_gaps_stay_and_spoil_nothing(ecg, hum, gap):
     lead = ecg(30, 500)
