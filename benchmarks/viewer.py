@@ -116,6 +116,7 @@ def time_day(browser: Browser, result: Path) -> None:
         timed_key(browser, "w")
         print(f"From the command to the whole day: {time.perf_counter() - started:.2f} s")
         timed_key(browser, "w")
+        browser.wait_surveyed()
         jumps = []
         for seconds in np.random.default_rng(0).integers(DAY_S, size=JUMPS).tolist():
             browser.press("g")
@@ -148,6 +149,7 @@ def main() -> None:
         folder.mkdir(exist_ok=True)
         day, batch = make_day(folder), make_batch(folder)
         with contextlib.closing(Browser(Path(scratch, "profile"))) as browser:
+            time.sleep(3)  # Chromium is still busy with its own start.
             time_day(browser, day)
             time_batch(browser, batch)
             assert not browser.errors, browser.errors

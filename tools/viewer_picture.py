@@ -33,7 +33,7 @@ def main() -> None:
             threading.Thread(target=server.serve_forever, daemon=True).start()
             browser.resize(WIDTH, HEIGHT, SCALE)
             browser.open(server.url + POSITION)
-            browser.wait_drawn()
+            browser.wait_surveyed()
             browser.drag(*CALIPERS, SHIFT)
             browser.wait_drawn()
             picture = Image.open(io.BytesIO(browser.screenshot())).convert("RGB")

@@ -11,9 +11,9 @@ Entry = dict[str, Any]  # one of a report's `channels`
 class Digest(NamedTuple):
     """A record's cleaned leads in four figures. Each is None where the report cannot tell."""
 
-    usable_pct: float | None  # the share of time outside the unusable stretches; the mean over leads
+    usable_pct: float | None  # the share of time outside gaps and unusable stretches; the mean over leads
     worst_lead: str | None
-    worst_reason: str | None  # "flat", "clipped", "swamped", "distorted" or "noisiest"
+    worst_reason: str | None  # "flat", "clipped", "swamped", "gaps", "distorted" or "noisiest"
     removed_pct: float | None  # RMS removed over RMS kept, without constant offsets; the median over leads
 
 
@@ -29,7 +29,7 @@ def digest(report: dict[str, Any]) -> Digest:
 def _worst(leads: list[Entry]) -> tuple[str | None, str | None]:
     """The least usable lead; failing that a distorted one; failing that the one with most noise left in it."""
     least_usable = min(leads, key=usable_pct)
-    if least_usable["unusable"]:
+    if usable_pct(least_usable) < 100:
         return least_usable["name"], main_reason(least_usable)
     if distorted := [lead for lead in leads if lead["distorted"]]:
         return max(distorted, key=lambda lead: lead["metrics"].get("shape_change_pct") or 0)["name"], "distorted"
@@ -49,7 +49,8 @@ def unusable_seconds(channel: Entry, reason: str | None = None) -> float:
 
 def usable_pct(channel: Entry) -> float:
     duration_s = round(channel["samples"] / channel["fs"], 3)  # rounded as the stretches are
-    return max(0.0, 100 * (1 - unusable_seconds(channel) / duration_s)) if duration_s else 0.0
+    lost_s = unusable_seconds(channel) + channel["missing"] / channel["fs"]
+    return max(0.0, 100 * (1 - lost_s / duration_s)) if duration_s else 0.0
 
 
 def main_reason(channel: Entry) -> str | None:
@@ -60,6 +61,8 @@ def main_reason(channel: Entry) -> str | None:
     # A flat or clipped stretch may count as swamped too, and is then the cause.
     if "swamped" in seconds:
         seconds["swamped"] = unusable_seconds(channel) - (sum(seconds.values()) - seconds["swamped"])
+    if channel["missing"]:
+        seconds["gaps"] = channel["missing"] / channel["fs"]
     return max(seconds, key=seconds.__getitem__, default=None)
 
 

@@ -45,7 +45,7 @@ def verdict(report: dict[str, Any]) -> str:
     if figures.worst_lead is not None:
         sentences.append(f"Worst lead: {figures.worst_lead} ({figures.worst_reason}).")
     if figures.removed_pct is not None:
-        sentences.append(f"Removed: {figures.removed_pct:,.0f}% of the ECG's RMS.")
+        sentences.append(f"Noise removed: {times(figures.removed_pct)} times the ECG (RMS).")
     return " ".join(sentences)
 
 
@@ -66,6 +66,11 @@ def simulation_mark(record: Record) -> str | None:
     """What `simulate` wrote into the record's comments, which every picture of it must repeat."""
     marks = ("Simulated ECG", "Simulated noise")
     return next((mark for mark in marks if any(comment.startswith(mark) for comment in record.comments)), None)
+
+
+def times(percent: float) -> str:
+    """As a factor, since "100% removed" would read as if the ECG had been erased."""
+    return f"{percent / 100:,.{2 if percent < 100 else 1}f}"
 
 
 def share(percent: float) -> str:

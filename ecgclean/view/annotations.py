@@ -1,4 +1,4 @@
-"""A record's annotations, from WFDB's annotation files and from the events of EDF+ and other formats, as labels in time."""
+"""A record's annotation files and events, as labels in time."""
 
 from __future__ import annotations
 

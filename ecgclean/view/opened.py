@@ -6,6 +6,7 @@ import math
 import os
 import threading
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -32,14 +33,14 @@ class OpenRecord:
     def __init__(self, stored: Stored) -> None:
         self.stored = stored
         self._versions = _versions(stored.files)
-        self._tracks, self._notes = self._annotations()
+        # A day's beats take a moment to decode, in which the browser can start.
+        self._annotated = ThreadPoolExecutor(1).submit(self._annotations)
         self._surveys = surveys_of(stored.leads)
         self._failure: str | None = None
         self._closed = False
+        self._surveying = threading.Lock()  # taken once and never released
         if sum(len(lead.after) for lead in stored.leads) <= _SAMPLES_READ_AT_ONCE:
             self._survey()
-        else:
-            threading.Thread(target=self._survey, daemon=True).start()
 
     @property
     def is_current(self) -> bool:
@@ -53,6 +54,7 @@ class OpenRecord:
         stored, report = self.stored, self.stored.report
         start_s, stop_s = stored.span
         entries = report["channels"] if report else [None] * len(stored.leads)
+        tracks, notes = self._annotated.result()
         began = getattr(stored.record.origin, "start_time", None)
         return {
             "name": stored.record.name,
@@ -61,10 +63,10 @@ class OpenRecord:
             "time_of_day_s": began and began.hour * 3600 + began.minute * 60 + began.second + began.microsecond / 1e6,
             "leads": [_describe_lead(lead, entry) for lead, entry in zip(stored.leads, entries, strict=True)],
             "ecg_leads": stored.choose_leads(),
-            "tracks": [track.name for track in self._tracks],
+            "tracks": [track.name for track in tracks],
             "comments": stored.record.comments,
             "simulated": summaries.simulation_mark(stored.original or stored.record),
-            "notes": [*stored.notes, *self._notes],
+            "notes": [*stored.notes, *notes],
             "report": report and _describe_report(report),
         }
 
@@ -78,7 +80,7 @@ class OpenRecord:
         most = max(1, columns // _COLUMNS_A_LABEL)
         return {
             "leads": found,
-            "tracks": [track.within(start_s, stop_s, most) for track in self._tracks],
+            "tracks": [track.within(start_s, stop_s, most) for track in self._annotated.result()[0]],
             "progress": 1.0 if all(lead["complete"] for lead in found) else self._progress(),
         }
 
@@ -120,6 +122,9 @@ class OpenRecord:
         return tracks, notes
 
     def _progress(self) -> float:
+        """Of the survey. That of a long record begins only when asked for, so that the first picture comes first."""
+        if self._surveying.acquire(blocking=False):
+            threading.Thread(target=self._survey, daemon=True).start()
         if self._failure:
             raise InputError(self._failure)
         return min(survey.progress for survey in self._surveys)

@@ -16,7 +16,8 @@ def lead(name, *unusable, snr_db=None, distorted=False, **metrics):
     """Of 100 s."""
     usual = {"line_before_db": 35.2, "line_after_db": -4.0, "qrs_change_pct": 0.1, "distortion_checked": True}
     return {
-        "name": name, "units": "mV", "fs": 100, "samples": 10_000, "cleaned": True, "distorted": distorted,
+        "name": name, "units": "mV", "fs": 100, "samples": 10_000, "missing": 0,
+        "cleaned": True, "distorted": distorted,
         "line": {"detected": True, "frequency_hz": 50.1},
         "metrics": usual | {"removed_rms": 6.46, "removed_ac_rms": 1.35, "removed_pct": 20} | metrics,
         "unusable": [dict(zip(("start_s", "stop_s", "reason"), stretch, strict=True)) for stretch in unusable],
@@ -33,6 +34,10 @@ def test_overlapping_stretches_count_once_and_a_dead_lead_does_not_set_the_amoun
     noisy = lead("II", (0, 20, "swamped"), (10, 15, "clipped"), removed_pct=30)
     assert digest(report_of(noisy, dead, lead("I"), lead("Resp") | {"cleaned": False})) == (60, "V1", "flat", 30)
     assert digest(report_of(noisy, lead("I"))) == (90, "II", "swamped", 25)
+
+
+def test_gaps_are_not_usable_time():
+    assert digest(report_of(lead("II", (0, 1, "flat")) | {"missing": 9800}))[:3] == (pytest.approx(1), "II", "gaps")
 
 
 def test_with_all_usable_the_worst_lead_is_a_distorted_one_and_else_the_noisiest():
@@ -74,7 +79,7 @@ def test_a_narrow_terminal_breaks_no_word_path_or_figure(columns, capsys, monkey
     assert all(cell in text for cell in ("35.2 to -4.0", "1.35 mV", "80.0% (swamped)", "-12% ±30", "-0.3 to 21.5"))
     assert "6.46" not in text
     words = " ".join(text.split())
-    assert "Usable: 90.0% of the time. Worst lead: MLII (swamped). Removed: 20%" in words
+    assert "Usable: 90.0% of the time. Worst lead: MLII (swamped). Noise removed: 0.20 times the ECG" in words
     assert "Not checked for distortion, for want of clear beats: V1" in words
 
 

@@ -103,6 +103,9 @@ class Browser:
     def wait_drawn(self):
         self.wait("document.querySelector('#record:not([hidden]) #paper')?.dataset.state === 'drawn'")
 
+    def wait_surveyed(self):
+        self.wait("document.querySelector('#strip')?.dataset.state === 'drawn'")
+
     def texts(self, selector):
         found = f"[...document.querySelectorAll({json.dumps(selector)})]"
         return self.run(f"{found}.map(each => each.selectedOptions?.[0].text ?? (each.value || each.textContent))")

@@ -112,6 +112,7 @@ def test_keys_mouse_and_address_move_through_a_result(browser, serve, recording,
     url = serve("rec_clean").url
     browser.open(url)
     assert shown_time(browser) == "00:01:00"
+    browser.wait_surveyed()
     good, bad = pixels(browser, "#strip")[8, [200, 800], :3]
     assert good[1] > good[0] and bad[0] > bad[1]
 

@@ -4,7 +4,7 @@ import * as address from "./address.js";
 import { ask, pause } from "./api.js";
 import { byId, element } from "./dom.js";
 import { toneOf } from "./heading.js";
-import { clamp, count, duration, share } from "./numbers.js";
+import { clamp, count, duration, share, timesEcg } from "./numbers.js";
 
 const ROW_HEIGHT = 34; // as in style.css
 const TALLEST_LIST = 8e6; // pixels; browsers cut off anything much taller
@@ -28,7 +28,7 @@ const COLUMNS = {
   status: { heading: "Status" },
   usable: { heading: "Usable time", key: (row) => row.usable_pct },
   lead: { heading: "Worst lead", key: (row) => row.worst_reason && `${row.worst_reason} ${row.worst_lead}` },
-  removed: { heading: "Removed", key: (row) => row.removed_pct, descends: true },
+  removed: { heading: "Noise removed", key: (row) => row.removed_pct, descends: true },
   length: { heading: "Length", key: (row) => row.duration_s, descends: true },
   message: { heading: "Warnings and errors", key: (row) => row.message || null },
 };
@@ -215,7 +215,7 @@ function cellsOf(row) {
     cell("", element("span", { class: `badge ${tone}` }, verdict)),
     cell("", ...usable),
     cell("", row.worst_lead, " ", element("small", {}, row.worst_reason)),
-    cell("", row.removed_pct === null ? null : `${count(row.removed_pct)}%`),
+    cell("", row.removed_pct === null ? null : timesEcg(row.removed_pct)),
     cell("", row.duration_s === null ? null : duration(row.duration_s)),
     cell(row.message, row.message),
   ];

@@ -1,7 +1,7 @@
 // What stands above the paper, and the details behind it.
 
 import { byId, element } from "./dom.js";
-import { clock, count, duration, exactClock, share } from "./numbers.js";
+import { clock, duration, exactClock, share, timesEcg } from "./numbers.js";
 
 const MOSTLY_USABLE_PCT = 50;
 const NEARLY_ALL_USABLE_PCT = 95;
@@ -41,7 +41,7 @@ function figures({ usable_pct: usable, worst_lead: lead, worst_reason: reason, r
   return [
     usable !== null && figure("Usable time", share(usable), "The mean over the cleaned leads", toneOf(usable)),
     lead !== null && figure("Worst lead", `${lead}, ${reason}`, "", reason === "distorted" && "bad"),
-    removed !== null && figure("Removed", `${count(removed)}% of ECG`, "RMS removed over RMS kept, in the median lead"),
+    removed !== null && figure("Noise removed", timesEcg(removed), "RMS removed over RMS kept, in the median lead"),
   ].filter(Boolean);
 }
 

@@ -29,6 +29,9 @@ export const brief = (value, digits = 3) => String(Number(value.toPrecision(digi
 /** Reads 100% and 0% only if it is so. */
 export const share = (percent) => (percent % 100 === 0 ? `${percent}%` : `${clamp(percent, 0.1, 99.9).toFixed(1)}%`);
 
+/** As a factor, since "100% removed" would read as if the ECG had been erased. */
+export const timesEcg = (percent) => `${(percent / 100).toFixed(percent < 100 ? 2 : 1)} × ECG`;
+
 /** The largest of 1, 2 and 5 times a power of ten that is not above `value`. */
 export function roundDown(value) {
   const decade = 10 ** Math.floor(Math.log10(value) + 1e-9);

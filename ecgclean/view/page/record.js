@@ -36,6 +36,7 @@ export class RecordPage {
   #frame = null;
   #waiting = null;
   #changes = null;
+  #followed = null; // the record whose changes have been asked for
   #visit = null; // the last jump: its kind, its number, and the start that it led to
   #beforeWhole = null;
 
@@ -45,7 +46,7 @@ export class RecordPage {
     this.#name = name;
     this.levels = new Levels();
     this.calipers.clear();
-    this.paper.dataset.state = "loading";
+    this.paper.dataset.state = byId("strip").dataset.state = "loading";
     this.say("");
     byId("record").setAttribute("aria-busy", true);
     const record = await ask("record", { record: name }).catch((error) => error);
@@ -59,7 +60,6 @@ export class RecordPage {
     this.view = new View(record, this.paper);
     byId("scroller").scrollTop = 0;
     this.redrawAll();
-    await this.#followChanges(record).catch(showFailure);
   }
 
   /** For a record that failed, or that cannot be opened. */
@@ -160,17 +160,20 @@ export class RecordPage {
       const [context, scroll] = [freshContext(this.paper), byId("scroller").scrollTop];
       drawPaper(context, this.record, this.layout, this.#traces, this.levels, scroll);
       this.calipers.draw(context, this.layout, scroll);
+      if (this.#traces && this.#followed !== this.record) this.#followChanges(this.record).catch(showFailure);
       if (this.#isAnswered) this.paper.dataset.state = "drawn";
     });
   }
 
   /** The server reads a long record through once, and the strip fills as it goes. */
   async #followChanges(record) {
+    this.#followed = record;
     const note = "Reading the whole record";
     while (this.record === record) {
       const changes = await ask("changes", { record: this.#name });
       if (this.record !== record) return;
       this.#changes = changes;
+      byId("strip").dataset.state = changes.progress < 1 ? "loading" : "drawn";
       this.strip.draw(record, this.view.leads, changes);
       const status = byId("status").textContent;
       if (!status || status.startsWith(note)) this.say(changes.progress < 1 ? `${note}: ${Math.floor(100 * changes.progress)}%` : "");
