@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from ecgclean.report.summaries import share
-from ecgclean.report.terminal import Terminal, number
+from ecgclean.report.summaries import share, times
+from ecgclean.report.terminal import Terminal
 from ecgclean.run.batch.job import Outcome
 from ecgclean.version import __version__
 
@@ -85,14 +85,18 @@ class BatchDisplay:
                 "" if outcome.figures["usable_pct"] is None else share(outcome.figures["usable_pct"]),
                 outcome.figures["worst_lead"] or "",
                 outcome.figures["worst_reason"] or "",
-                number(outcome.figures["removed_pct"], ".0f", "%"),
+                _removed(outcome.figures["removed_pct"]),
             ]
             for outcome in outcomes
         ]
-        self._terminal.table(("Record", "Usable", "Worst lead", "Why", "Removed"), rows)
+        self._terminal.table(("Record", "Usable", "Worst lead", "Why", "Noise removed"), rows)
 
 
 def say_how_to_view(terminal: Terminal, result: Path) -> None:
     path = os.path.join(os.curdir, result) if str(result).startswith("-") else str(result)
     quoted = (f'"{path}"' if " " in path else path) if os.name == "nt" else shlex.quote(path)
     terminal.say(f"To look at it: ecgclean view {quoted}")
+
+
+def _removed(pct: float | None) -> str:
+    return "" if pct is None else f"{times(pct)} × ECG"

@@ -10,6 +10,9 @@ from ecgclean.core.params import Param
 from ecgclean.core.trace import Trace
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from ecgclean.core.line import Line
     from ecgclean.core.samples import FloatArray, Samples
 
@@ -46,10 +49,10 @@ class LeadOutput:
     found: dict[str, Any] = field(default_factory=dict)  # what the stage measured and did, for the JSON report
     warnings: list[str] = field(default_factory=list)
     traces: dict[str, Trace] = field(default_factory=dict)  # "weights", "step", "frequency_hz", "noise_rms", ...
-    swamped: list[tuple[int, int]] = field(default_factory=list)  # sample spans still too noisy to use
     # From a stage that can judge its own output: for each QUALITY_WINDOW_S from the start, a last short window
     # included, the lead's ECG power over the estimated power of the error left, in dB. NaN where it cannot be told.
     snr_db: FloatArray | None = None
+    beats: NDArray[np.int64] | None = None  # the sample numbers of the QRS complexes, if the stage found them
 
 
 # Cleans the next (leads, samples) block of a live stream, given the (references, samples) block beside it.
@@ -68,6 +71,11 @@ class Algorithm:
     summary: str
     params: tuple[Param, ...] = ()
     run: Callable[[StageInput, Params], list[LeadOutput]] | None = None
+    # By the name of the next stage: a quicker way to run both, which gives the outputs of each.
+    run_with_next: Mapping[str, Callable[[StageInput, Params], tuple[list[LeadOutput], ...]]] = field(
+        default_factory=dict, hash=False
+    )
+    retreats: bool = False  # whether the stage is undone on a lead that it distorted
     chain: tuple[Algorithm, ...] = ()
     check: Callable[[Params], None] | None = None  # raises UsageError where parameters contradict each other
     live: Callable[[float, int, int, Params], LiveFilter] | None = None  # from fs, leads, references; causal only

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgclean.core import jit
+
 Reals = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
@@ -27,7 +29,7 @@ def low_pass(hz: Reals, cutoff_hz: float, order: int) -> Reals:
     return (1 / (1 + np.minimum(hz / cutoff_hz, 30) ** (2 * order))).astype(np.float32)
 
 
-def close_circle(x: Reals, size: int) -> Reals:
+def periodic_extension(x: Reals, size: int) -> Reals:
     """`x` lengthened to `size` by mirror images of its ends that fade into each other, so that an FFT meets no step."""
     length = x.shape[1]
     ahead = np.arange(size - length)
@@ -40,7 +42,7 @@ def close_circle(x: Reals, size: int) -> Reals:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Leads that were closed to a circle, in the frequency domain."""
+    """Leads in the frequency domain. They are extended to a "circle": one period of a periodic signal."""
 
     bins: Complexes  # (leads, size // 2 + 1), independent of the rate
     circle_s: float
@@ -48,11 +50,11 @@ class Spectrum:
 
     @classmethod
     def of(cls, x: Reals, fs: float, size: int) -> Spectrum:
-        return cls(np.fft.rfft(close_circle(x, size), norm="forward"), size / fs, x.shape[1] / fs)
+        return cls(np.fft.rfft(periodic_extension(x, size), norm="forward"), size / fs, x.shape[1] / fs)
 
     def with_samples(self, x: Reals) -> Spectrum:
         """The spectrum of other leads of the same rate and length."""
-        return replace(self, bins=np.fft.rfft(close_circle(x, self.size), norm="forward"))
+        return replace(self, bins=np.fft.rfft(periodic_extension(x, self.size), norm="forward"))
 
     @property
     def size(self) -> int:
@@ -72,6 +74,27 @@ class Spectrum:
     def above(self, cutoff_hz: float, order: int) -> Spectrum:
         return replace(self, bins=self.bins * (1 - _low_pass_bins(self.bins.shape[1], self.circle_s, cutoff_hz, order)))
 
+    def between(self, low_hz: float, high_hz: float) -> Spectrum:
+        return replace(self, bins=self.bins * _band_pass_bins(self.bins.shape[1], self.circle_s, low_hz, high_hz))
+
+    def __add__(self, other: Spectrum) -> Spectrum:
+        """At this spectrum's rate, whatever the other's."""
+        return self._combined(np.add, other)
+
+    def __sub__(self, other: Spectrum) -> Spectrum:
+        return self._combined(np.subtract, other)
+
+    def _combined(self, operation: np.ufunc, other: Spectrum) -> Spectrum:
+        bins, shared = self.bins.copy(), np.s_[:, : min(self.bins.shape[1], other.bins.shape[1])]
+        operation(bins[shared], other.bins[shared], out=bins[shared])
+        return replace(self, bins=bins)
+
+    def mirrored_times(self, count: int) -> Reals:
+        """For `count` points round the circle, the time in the leads that each shows or mirrors."""
+        times = np.arange(count) * (self.circle_s / count)
+        mirrored = np.where(2 * times < self.length_s + self.circle_s, 2 * self.length_s, self.circle_s) - times
+        return np.where(times > self.length_s, mirrored, times)
+
     def samples(self, size: int | None = None) -> Reals:
         """The real part of the circle, at the rate that gives the whole circle `size` samples."""
         size = size or self.size
@@ -85,12 +108,16 @@ def _low_pass_bins(count: int, circle_s: float, cutoff_hz: float, order: int) ->
     return low_pass(np.arange(count) / circle_s, cutoff_hz, order)
 
 
+@lru_cache(16)
+def _band_pass_bins(count: int, circle_s: float, low_hz: float, high_hz: float) -> Reals:
+    return (1 - _low_pass_bins(count, circle_s, low_hz, 2)) * _low_pass_bins(count, circle_s, high_hz, 3)
+
+
 @dataclass(frozen=True, eq=False)
 class Band:
     """From half its centre to twice its centre. Its values are complex, so their size is the band's envelope."""
 
     centre_hz: float
-    width_hz: float
     first_bin: int
     window: Reals
     frames: int
@@ -111,14 +138,21 @@ class Band:
         bins = np.fft.fft(values, norm="forward")[:, : len(self.window)]
         spectrum.bins[:, self.first_bin : self.first_bin + len(self.window)] += bins * (self.window * 0.5**0.5)
 
-    def to_frames(self, values: Reals) -> Reals:
-        step = self.per_frame
-        if step == 1:
-            return values
-        return (values.reshape(-1, step) @ np.full(step, 1 / step, np.float32)).reshape(len(values), -1)
+    def frame_power(self, values: Complexes) -> Reals:
+        """The mean square of the values in each frame."""
+        parts = values.view(np.float32).reshape(*values.shape[:-1], self.frames, -1)
+        powers = np.empty(parts.shape[:-1], np.float32)
+        _mean_squares_of_pairs(parts.reshape(-1, parts.shape[-1]), powers.reshape(-1))
+        return powers
 
-    def from_frames(self, values: Reals) -> Reals:
-        return values if self.per_frame == 1 else np.repeat(values, self.per_frame, axis=-1)
+
+@jit.vector_kernel
+def _mean_squares_of_pairs(rows: Reals, powers: Reals) -> None:
+    for row in range(rows.shape[0]):
+        total = np.float32(0)
+        for at in range(rows.shape[1]):
+            total += rows[row, at] * rows[row, at]
+        powers[row] = total * np.float32(2 / rows.shape[1])
 
 
 @lru_cache(4)
@@ -130,11 +164,10 @@ def octave_bands(size: int, circle_s: float, frames: int) -> tuple[Band, ...]:
     for octave in range(count):
         first, last = np.searchsorted(octaves, (octave - 1, octave + 1))
         window = np.cos(np.pi / 2 * (octaves[first:last] - octave)).astype(np.float32)
-        width_hz = float(np.square(window).sum()) / circle_s
         per_frame = -(-len(window) // frames)
-        bands.append(Band(_LOWEST_CENTRE_HZ * 2**octave, width_hz, int(first) + 1, window, frames, per_frame))
+        bands.append(Band(_LOWEST_CENTRE_HZ * 2**octave, int(first) + 1, window, frames, per_frame))
     return tuple(bands)
 
 
 def power(values: Complexes) -> Reals:
-    return np.square(np.abs(values))
+    return np.square(values.real) + np.square(values.imag)

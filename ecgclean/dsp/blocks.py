@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ecgclean.core.samples import FloatArray, Samples, Spool, stack
-from ecgclean.core.stage import LeadOutput, StageInput
+from ecgclean.core.stage import StageInput
 from ecgclean.dsp.flats import find_flat
-from ecgclean.dsp.gaps import Mask, bridge, runs  # noqa: F401
+from ecgclean.dsp.gaps import Mask, Span, bridge, join_spans
+
+Result = TypeVar("Result")
 
 _MOST_LEADS_TOGETHER = 16
+_HELD_S = 0.08  # no amplifier holds one value for so long, but padding and calibration pulses do
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,38 +40,54 @@ class Subtracted:
     removed_mean: float = 0.0
 
 
-def subtract_noise(
-    given: StageInput, estimate: Callable[[Block], NDArray[np.floating]], block_s: float, margin_s: float
-) -> list[Subtracted]:
-    """Take `estimate(block)`, shaped like `block.x`, off the leads. Blocks come in order.
-
-    Blocks are of equal length, at most `block_s` plus margins. The outer half of a margin is thrown away, and
-    neighbouring estimates are cross-faded over the inner halves.
-    """
-    length = len(given.leads[0]) if given.leads else 0
-    if not length:
-        return [Subtracted(lead, 0.0) for lead in given.leads]
-    half_fade = max(1, round(margin_s * given.fs / 2))
-    margin = 2 * half_fade
+def blocks_of(given: StageInput, block_s: float, margin_s: float) -> Iterator[Block]:
+    """Blocks of equal length in order, each at most `block_s` plus margins."""
+    length, margin = len(given.leads[0]), 2 * _half_margin(given.fs, margin_s)
     count = -(-length // max(round(block_s * given.fs), 4 * margin))
-    outputs = [_Output() for _ in given.leads]
-    fading: NDArray[np.floating] = np.zeros((len(outputs), 0))
-    for start, stop in pairwise(length * number // count for number in range(count + 1)):
+    for start, stop in pairwise(length * number // max(1, count) for number in range(count + 1)):
         first = max(0, start - margin)
         x = stack(given.leads, first, min(length, stop + margin))
         missing = ~np.isfinite(x)
-        for lead, gaps in zip(x, missing, strict=True):
-            bridge(lead, gaps, given.fs)
-        noise = estimate(Block(x, missing, first, slice(start - first, stop - first)))
-        done = slice(max(0, start - half_fade) - first, (stop - half_fade if stop < length else stop) - first)
+        for number in np.flatnonzero(missing.any(axis=1)).tolist():
+            bridge(x[number], missing[number], given.fs)
+        yield Block(x, missing, first, slice(start - first, stop - first))
+
+
+def subtract_noise(
+    given: StageInput, estimate: Callable[[Block], NDArray[np.floating]], block_s: float, margin_s: float
+) -> list[Subtracted]:
+    """Take `estimate(block)`, shaped like `block.x`, off the leads.
+
+    The outer half of a margin is thrown away, and neighbouring estimates are cross-faded over the inner halves.
+    """
+    if not given.leads:
+        return []
+    length, half = len(given.leads[0]), _half_margin(given.fs, margin_s)
+    spools, moments = [Spool(lead) for lead in given.leads], _Moments(len(given.leads))
+    fading: NDArray[np.floating] = np.zeros((len(spools), 0))
+    for block in blocks_of(given, block_s, margin_s):
+        noise = estimate(block)
+        start, stop = block.own.start, block.own.stop
+        done = np.s_[:, max(0, start - half) : stop - half if block.first + stop < length else stop]
         if start:
-            overlap = noise[:, done.start : done.start + margin]
-            overlap[:] = fading + fade_in(margin) * (overlap - fading)
-        fading = noise[:, done.stop : done.stop + margin].copy()
-        for output, *parts in zip(outputs, x[:, done], noise[:, done], missing[:, done], strict=True):
-            output.append(*parts)
-        given.progress(stop / length)
-    return [output.finish(lead) for output, lead in zip(outputs, given.leads, strict=True)]
+            overlap = noise[:, start - half : start + half]
+            overlap[:] = fading + fade_in(2 * half) * (overlap - fading)
+        fading = noise[:, stop - half : stop + half].copy()
+        cleaned, missing = block.x[done] - noise[done], block.missing[done]
+        if missing.any():
+            cleaned[missing] = np.nan
+        for spool, lead in zip(spools, cleaned, strict=True):
+            spool.append(lead)
+        moments.add(noise[done], missing)
+        given.progress((block.first + stop) / length)
+    return [
+        Subtracted(spool if rms or mean else lead, rms, mean)
+        for spool, lead, rms, mean in zip(spools, given.leads, moments.rms(), moments.mean.tolist(), strict=True)
+    ]
+
+
+def _half_margin(fs: float, margin_s: float) -> int:
+    return max(1, round(margin_s * fs / 2))
 
 
 def fade_in(length: int) -> FloatArray:
@@ -75,10 +95,10 @@ def fade_in(length: int) -> FloatArray:
     return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2
 
 
-def in_groups(given: StageInput, run: Callable[[StageInput], list[LeadOutput]]) -> list[LeadOutput]:
+def in_groups(given: StageInput, run: Callable[[StageInput], list[Result]]) -> list[Result]:
     """Run on a few neighbouring leads at a time, so that memory does not grow with their number."""
     count = -(-len(given.leads) // _MOST_LEADS_TOGETHER)
-    outputs = []
+    outputs: list[Result] = []
     for number in range(count):
 
         def progress(fraction: float, done: int = number) -> None:
@@ -91,7 +111,7 @@ def in_groups(given: StageInput, run: Callable[[StageInput], list[LeadOutput]]) 
 
 def without_flats(block: Block, fs: float) -> tuple[FloatArray, Mask]:
     """The block's leads with flat stretches bridged like gaps, and where they hold no signal for either reason."""
-    flats = [(number, span) for number, lead in enumerate(block.x) for span in find_flat(lead, fs)]
+    flats = [(number, span) for number, lead in enumerate(block.x) for span in _flat_spans(lead, fs)]
     if not flats:
         return block.x, block.missing
     x, blank = block.x.copy(), block.missing.copy()
@@ -102,26 +122,33 @@ def without_flats(block: Block, fs: float) -> tuple[FloatArray, Mask]:
     return x, blank
 
 
-class _Output:
-    def __init__(self) -> None:
-        self._spool = Spool()
-        self._changed = False
-        self._count, self._mean, self._squares = 0, 0.0, 0.0
+def _flat_spans(lead: FloatArray, fs: float) -> list[Span]:
+    """The flat stretches, and the padding or calibration pulse that many carts put at an end of a strip."""
+    spans = find_flat(lead, fs)
+    if len(lead) > fs and (lead[0] == lead[1] == lead[2] or lead[-1] == lead[-2] == lead[-3]):
+        held = join_spans(find_flat(lead, fs, _HELD_S), round(_HELD_S * fs))
+        spans += [(start, stop) for start, stop in held if start == 0 or stop == len(lead)]
+    return spans
 
-    def append(self, x: FloatArray, noise: NDArray[np.floating], missing: Mask) -> None:
-        cleaned = x - noise
-        if missing.any():
-            cleaned[missing] = np.nan
-            noise = noise[~missing]
-        self._spool.append(cleaned)
-        if len(noise):
-            mean, squares = float(noise.mean()), float(noise.var()) * len(noise)
-            self._changed |= bool(mean or squares)
-            share = len(noise) / (self._count + len(noise))
-            self._squares += squares + (mean - self._mean) ** 2 * self._count * share
-            self._mean += share * (mean - self._mean)
-            self._count += len(noise)
 
-    def finish(self, lead: Samples) -> Subtracted:
-        rms = (self._squares / max(1, self._count)) ** 0.5
-        return Subtracted(self._spool if self._changed else lead, rms, self._mean)
+class _Moments:
+    """The mean and variance of each lead, pooled over blocks as by Chan, Golub and LeVeque (1979)."""
+
+    def __init__(self, leads: int) -> None:
+        self.mean, self._count, self._squares = np.zeros((3, leads))
+
+    def add(self, values: NDArray[np.floating], missing: Mask) -> None:
+        has_gaps = missing.any()
+        count = values.shape[1] - (missing.sum(axis=1) if has_gaps else 0)
+        mean = (values * ~missing if has_gaps else values).sum(axis=1, dtype=np.float64) / np.maximum(count, 1)
+        centred = values - mean[:, None]
+        if has_gaps:
+            centred[missing] = 0
+        share = count / np.maximum(self._count + count, 1)
+        self._squares += np.einsum("lt,lt->l", centred, centred) + np.square(mean - self.mean) * self._count * share
+        self.mean += share * (mean - self.mean)
+        self._count += count
+
+    def rms(self) -> list[float]:
+        rms: list[float] = np.sqrt(self._squares / np.maximum(self._count, 1)).tolist()
+        return rms

@@ -20,6 +20,7 @@ _HUM_S = 0.02  # a mean over this long hides the ripple of the mains
 _LEAST_PROMINENCE = 0.3  # of the autocorrelation's first peak over the dip before it
 _LEAST_OF_HIGHEST = 0.65  # that peak over the highest at any longer lag
 _LEAST_REPEAT = 0.5  # the peak at twice that lag over the first
+_MOST_IN_ONE_TONE = 0.3  # share of the slopes' power; over it, the period is that of mains
 _LEAST_SHARPNESS = 0.3  # share of the power that lies above the second harmonic
 
 
@@ -49,6 +50,11 @@ def heart_scale(x: NDArray[np.floating[Any]], fs: float) -> float:
     if interval_s is None:
         return 1.0
     power = np.square(np.abs(np.fft.rfft((means - means.mean(axis=1, keepdims=True)) * np.hanning(means.shape[1]))))
+    # Strong mains beats with the frames, and would pass for a rhythm. A heart spreads its slopes over many harmonics.
+    slope_power = power.sum(axis=0) * np.square(np.sin(np.linspace(0, np.pi / 2, power.shape[1])))
+    peak = int(slope_power.argmax())
+    if slope_power[max(0, peak - 2) : peak + 3].sum() > _MOST_IN_ONE_TONE * slope_power.sum():
+        return 1.0
     slow, sharp = (power[:, round(harmonic / interval_s * length / fs) :].sum(axis=1) for harmonic in (0.4, 2.5))
     return _USUAL_INTERVAL_S / interval_s if median(sharp / (slow + 1e-300)) > _LEAST_SHARPNESS else 1.0
 

@@ -16,6 +16,7 @@ from ecgclean.metrics.scorer import removed_and_kept, score_leads
 from ecgclean.ranking.candidates import Candidate
 from ecgclean.ranking.cases import Case, uses_added
 from ecgclean.run.pipeline import run_steps
+from ecgclean.run.retreat import may_retreat, retreat
 
 # For each lead, every stage with its output.
 Stages = list[list[tuple[Step, LeadOutput]]]
@@ -70,6 +71,8 @@ def run_candidate(candidate: Candidate, case: Case) -> Stages:
     for group in [[lead] for lead in everyone] if one_by_one else [list(everyone)]:
         given = StageInput(case.fs, [case.leads[n] for n in group], known_lines=[case.lines[n] for n in group])
         runs = run_steps(candidate.steps, given, partial(case.references, lead=group[0]))
+        if may_retreat(runs):
+            retreat(given.leads, runs, partial(score_leads, given.leads, fs=case.fs, lines=given.known_lines))
         stages += [[(step, outputs[place]) for step, outputs in runs] for place in range(len(group))]
     return stages
 

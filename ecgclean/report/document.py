@@ -11,18 +11,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ecgclean.core.record import Channel, Record
-from ecgclean.core.samples import Samples, spans
+from ecgclean.core.samples import FloatArray, Samples, spans
 from ecgclean.core.stage import QUALITY_WINDOW_S, LeadOutput
 from ecgclean.core.step import Step
 from ecgclean.core.trace import Trace
-from ecgclean.metrics.quality import swamped_spans
 from ecgclean.metrics.scorer import distortion_found
+from ecgclean.report.digest import unusable_seconds
 from ecgclean.version import __version__
 
 if TYPE_CHECKING:
     from ecgclean.core.line import Line
 
 FORMAT_VERSION = 1
+
+_DEAD_SHARE = 0.9  # of a lead's time
+_MOSTLY = 0.5
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class ChannelOutcome:
     stages: list[tuple[Step, LeadOutput]]
     line: Line
     metrics: dict[str, Any]
-    faults: list[tuple[int, int, str]]
+    snr_db: FloatArray  # in each window
+    unusable: list[tuple[int, int, str]]
 
     @property
     def samples(self) -> Samples:
@@ -50,12 +54,16 @@ def to_json(document: object, indent: int | None = None) -> str:
 
 def plain(value: Any) -> Any:
     """`value` in JSON's own types, with None for NaN and infinity."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
+    if value is None or type(value) in (str, int, bool):
+        return value
     if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, Mapping):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict | Mapping):
         return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return value
@@ -103,7 +111,7 @@ def denoise_report(
             "algo": steps[0].algo if single else "cascade",
             "params": {name: value for stage in stages for name, value in stage["params"].items()} if single else {},
             "stages": stages,
-            "warnings": [*record.warnings, *_warnings(record, outcomes, truth)],
+            "warnings": [*record.warnings, *_warnings(record, outcomes, truth), *_usability(channels)],
             "timing": timing,
             "channels": channels,
         }
@@ -139,21 +147,10 @@ def _channel_results(outcome: ChannelOutcome | None, fs: float) -> dict[str, Any
         ],
         "unusable": [
             {"start_s": round(start / fs, 3), "stop_s": round(stop / fs, 3), "reason": reason}
-            for start, stop, reason in _unusable(outcome, fs)
+            for start, stop, reason in outcome.unusable
         ],
-        "quality": {"window_s": QUALITY_WINDOW_S, "snr_db": np.round(_snr_db(outcome, fs), 1)},
+        "quality": {"window_s": QUALITY_WINDOW_S, "snr_db": np.round(outcome.snr_db, 1)},
     }
-
-
-def _snr_db(outcome: ChannelOutcome, fs: float) -> Any:
-    stated = outcome.stages[-1][1].snr_db
-    return np.full(math.ceil(len(outcome.samples) / fs / QUALITY_WINDOW_S), np.nan) if stated is None else stated
-
-
-def _unusable(outcome: ChannelOutcome, fs: float) -> list[tuple[int, int, str]]:
-    last_measured = next((output.swamped for _, output in reversed(outcome.stages) if output.swamped), [])
-    last_measured = swamped_spans(_snr_db(outcome, fs), fs, len(outcome.samples)) or last_measured
-    return sorted([*outcome.faults, *((start, stop, "swamped") for start, stop in last_measured)])
 
 
 def _shared_stages(outcomes: list[ChannelOutcome]) -> list[dict[str, Any]]:
@@ -181,6 +178,22 @@ def _warnings(record: Record, outcomes: Mapping[int, ChannelOutcome], truth: Rec
     return [f"{', '.join(names)}: {message}" for message, names in concerned.items()]
 
 
+def _usability(channels: list[dict[str, Any]]) -> list[str]:
+    """Warnings about leads that are dead, and about a record of which little can be used."""
+    leads = [channel for channel in channels if channel["cleaned"] and channel["samples"]]
+    dead, shares = [], []
+    for lead in leads:
+        duration_s, missing_s = lead["samples"] / lead["fs"], lead["missing"] / lead["fs"]
+        if unusable_seconds(lead, "flat") + missing_s >= _DEAD_SHARE * duration_s:
+            dead.append(lead["name"])
+        else:
+            shares.append(unusable_seconds(lead) / (duration_s - missing_s))
+    warnings = [f"{', '.join(dead)}: No signal: flat or missing nearly throughout."] if dead else []
+    if shares and (share := min(1.0, sum(shares) / len(shares))) > _MOSTLY:
+        warnings.append(f"{share:.0%} of the record is unusable. Leave out the stretches that the report lists.")
+    return warnings
+
+
 def _gentler(outcome: ChannelOutcome) -> str:
     remedies = {
         "lambda": "a --lambda nearer 1",
@@ -190,4 +203,4 @@ def _gentler(outcome: ChannelOutcome) -> str:
         "quality": "a higher --quality",
     }
     options = [remedy for name, remedy in remedies.items() if any(name in step.params for step, _ in outcome.stages)]
-    return f"Try {', '.join(options)}, or --algo auto." if options else "Check the result with --plot."
+    return f"Try {', '.join(options)}, or --algo auto." if options else "Look at the result with ecgclean view."

@@ -12,13 +12,15 @@ from ecgclean.core.errors import InputError
 from ecgclean.core.line import Line
 from ecgclean.core.record import Record
 from ecgclean.core.samples import Samples
-from ecgclean.core.stage import LeadOutput, StageInput
+from ecgclean.core.stage import StageInput
 from ecgclean.core.step import Step, describe
-from ecgclean.dsp.flats import find_unusable
+from ecgclean.io.channels import names_other_signal
+from ecgclean.metrics.quality import quality_of, unusable_stretches
 from ecgclean.metrics.scorer import score_leads
 from ecgclean.report.document import ChannelOutcome, denoise_report
 from ecgclean.report.result import Result
 from ecgclean.run.references import References, truth_for
+from ecgclean.run.retreat import Runs, retreat
 from ecgclean.version import __version__
 
 Progress = Callable[[float], None]
@@ -26,24 +28,27 @@ Progress = Callable[[float], None]
 
 def run_steps(
     steps: Sequence[Step], given: StageInput, references: Callable[[Step], Sequence[Samples]] | None = None
-) -> list[tuple[Step, list[LeadOutput]]]:
+) -> Runs:
     """Run each stage on the one before's output; a chain such as `auto` gives one entry for each of its stages.
 
     Without `references`, a step that names recorded references gets `given.references`.
     """
     stages = list(_stages(steps))
-    runs = []
+    runs: Runs = []
     current = given
-    for number, step in enumerate(stages):
+    while (done := len(runs)) < len(stages):
+        step, algorithm = stages[done], registry.algorithm(stages[done].algo)
+        together = algorithm.run_with_next.get(stages[done + 1].algo) if done + 1 < len(stages) else None
         recorded = (references(step) if references else given.references) if step.recorded_references else ()
-        stage_input = replace(current, references=recorded, progress=_share(given.progress, number, len(stages)))
-        run = registry.algorithm(step.algo).run
-        assert run is not None
-        outputs = run(stage_input, step.params)
+        progress = _share(given.progress, done, len(stages), 2 if together else 1)
+        stage_input = replace(current, references=recorded, progress=progress)
+        assert algorithm.run is not None
+        results = together(stage_input, step.params) if together else [algorithm.run(stage_input, step.params)]
+        runs += zip(stages[done:], results, strict=False)
         current.known_lines = stage_input.known_lines
-        runs.append((step, outputs))
-        if any(output.samples is not lead for output, lead in zip(outputs, current.leads, strict=True)):
-            current = replace(current, leads=[output.samples for output in outputs], known_lines=None)
+        leads = [output.samples for output in results[-1]]
+        if any(output is not lead for output, lead in zip(leads, current.leads, strict=True)):
+            current = replace(current, leads=leads, known_lines=None)
     return runs
 
 
@@ -55,8 +60,8 @@ def _stages(steps: Sequence[Step]) -> Iterator[Step]:
             yield Step(part.name, {name: step.params.get(name, value) for name, value in defaults.items()}, defaults)
 
 
-def _share(progress: Progress, number: int, count: int) -> Progress:
-    return lambda fraction: progress((number + fraction) / count)
+def _share(progress: Progress, number: int, count: int, parts: int = 1) -> Progress:
+    return lambda fraction: progress((number + parts * fraction) / count)
 
 
 def group_by_rate(record: Record, chosen: Sequence[int]) -> list[list[int]]:
@@ -108,17 +113,14 @@ def clean_record(
     timing = {"clean_s": 0.0, "metrics_s": 0.0}
     groups = group_by_rate(record, chosen)
     for number, group in enumerate(groups):
-        first = record.channels[group[0]]
-        leads = [record.channels[index].samples for index in group]
+        members = [record.channels[index] for index in group]
+        first, leads = members[0], [channel.samples for channel in members]
         given = StageInput(first.fs, leads, trace=trace, progress=_share(progress, number, len(groups)))
         started = time.perf_counter()
         runs = run_steps(steps, given, lambda step, lead=first: references.aligned(step, lead))  # type: ignore[misc]
         cleaned_at = time.perf_counter()
-        cleaned = [output.samples for output in runs[-1][1]]
-        scores = score_leads(leads, cleaned, first.fs, [truths.get(index) for index in group], lines_in(given))
-        for position, (index, lead, line) in enumerate(zip(group, leads, lines_in(given), strict=True)):
-            stages = [(step, outputs[position]) for step, outputs in runs]
-            outcomes[index] = ChannelOutcome(stages, line, scores[position], find_unusable(lead, first.fs))
+        is_ecg = [not names_other_signal(channel.name, channel.units) for channel in members]
+        outcomes |= zip(group, _assess(given, runs, [truths.get(index) for index in group], is_ecg), strict=True)
         timing["clean_s"] += cleaned_at - started
         timing["metrics_s"] += time.perf_counter() - cleaned_at
 
@@ -132,6 +134,24 @@ def clean_record(
     report = denoise_report(record, steps, outcomes, timing, truth)
     traces = {index: outcome.traces for index, outcome in outcomes.items()}
     return Result(record, record.with_cleaned(changed, comment), report, traces, truths)
+
+
+def _assess(given: StageInput, runs: Runs, truths: list[Samples | None], is_ecg: list[bool]) -> list[ChannelOutcome]:
+    lines, beats = lines_in(given), runs[-1][1][0].beats
+    scores = retreat(
+        given.leads, runs, lambda cleaned: score_leads(given.leads, cleaned, given.fs, truths, lines, beats)
+    )
+    quality = quality_of(runs[-1][1], given.fs, is_ecg, [score["shape_change_pct"] for score in scores])
+    return [
+        ChannelOutcome(
+            [(step, outputs[lead]) for step, outputs in runs],
+            lines[lead],
+            scores[lead],
+            quality[lead],
+            unusable_stretches(raw, given.fs, quality[lead]),
+        )
+        for lead, raw in enumerate(given.leads)
+    ]
 
 
 def _has_ecg(record: Record) -> bool:

@@ -44,7 +44,6 @@ def run(given: StageInput, params: Params) -> list[LeadOutput]:
             lead.samples,
             found={"model": MODEL_VERSION, "removed_rms": lead.removed_rms},
             traces={"noise_rms": meter.trace(number)} if given.trace else {},
-            swamped=meter.swamped(number),
         )
         for number, lead in enumerate(subtract_noise(given, estimate, block_s, _MARGIN_S))
     ]

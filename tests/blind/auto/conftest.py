@@ -1,14 +1,20 @@
 import numpy as np
 import pytest
 
-from ecgclean.blind import baseline, wideband
+from ecgclean.blind import stages as blind
 from ecgclean.core.stage import StageInput
 from ecgclean.simulate.heart import simulate_heart
 from ecgclean.simulate.noise import add_noise, parse_noise
 
 
+def both(given, params):
+    return blind.baseline_then_wideband(given, params)[1]
+
+
 class Bench:
     """Simulated leads and the two stages, with arrays of (leads, samples) throughout."""
+
+    both = staticmethod(both)
 
     @staticmethod
     def ecg(seconds=40, fs=360, leads=1, heart=None, seed=0):
@@ -20,9 +26,9 @@ class Bench:
 
     @staticmethod
     def outputs(stage, x, fs=360, **options):
-        return stage.run(StageInput(fs, list(x), **options), {})
+        return stage(StageInput(fs, list(x), **options), {})
 
-    def clean(self, x, fs=360, stages=(baseline, wideband)):
+    def clean(self, x, fs=360, stages=(both,)):
         for stage in stages:
             x = np.array([output.samples[:] for output in self.outputs(stage, x, fs)])
         return x

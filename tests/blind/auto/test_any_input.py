@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from ecgclean.blind import baseline, wideband
+from ecgclean.blind.stages import baseline, wideband
 from ecgclean.core.samples import LazySamples
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -90,8 +90,8 @@ def test_an_empty_lead_is_handed_back(bench, stage, dead):
     leads = [np.full(4000, dead)]
     (output,) = bench.outputs(stage, leads, trace=True)
     assert output.samples is leads[0]
-    assert output.swamped == []
-    assert set(json.loads(json.dumps(output.found, allow_nan=False)).values()) == {0}
+    found = json.loads(json.dumps(output.found, allow_nan=False))
+    assert {value for name, value in found.items() if name != "heart_scale"} == {0}
 
 
 def test_a_stretch_at_the_rail_comes_out_flat_and_does_not_ring(bench):

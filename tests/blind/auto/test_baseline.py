@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ecgclean.blind import baseline
+from ecgclean.blind.stages import baseline
 from ecgclean.simulate.heart import Heart
 
 ALONE = (baseline,)

@@ -3,13 +3,14 @@ import pytest
 import wfdb
 from scipy import ndimage
 
-from ecgclean.blind.pieces import cut_out, lay_in
+from ecgclean.blind.templates.pieces import cut_out, lay_in
 from ecgclean.core.stage import StageInput
 from ecgclean.dsp.bands import Spectrum, octave_bands, power
 from ecgclean.dsp.blocks import subtract_noise
 from ecgclean.dsp.flats import find_unusable
 from ecgclean.dsp.qrs import find_beats
-from ecgclean.dsp.running import running_mean, running_median
+from ecgclean.dsp.robust import running_median
+from ecgclean.dsp.smoothing import running_mean
 from ecgclean.simulate.heart import Heart, simulate_heart
 
 RANDOM = np.random.default_rng(0).standard_normal((2, 4000)).astype(np.float32)
@@ -29,10 +30,10 @@ def test_bands_keep_the_power_and_add_up_to_the_signal():
 
 
 @pytest.mark.parametrize("reach", [0.7, 12, 900])
-def test_running_mean_is_a_circular_convolution(reach):
-    kernel = np.exp(-np.abs(np.arange(-20000, 20000)) / reach).reshape(-1, 4000).sum(axis=0)
-    expected = np.fft.irfft(np.fft.rfft(RANDOM.astype(float)) * np.fft.rfft(kernel / kernel.sum()))
-    assert running_mean(RANDOM, reach) == pytest.approx(expected, abs=2e-3)
+def test_running_mean_is_a_weighted_mean(reach):
+    weights = np.exp(-np.abs(np.arange(1000)[:, None] - np.arange(1000)) / reach)
+    expected = RANDOM[:, :1000] @ weights / weights.sum(axis=0)
+    assert running_mean(RANDOM[:, :1000], reach) == pytest.approx(expected, abs=1e-4)
 
 
 def test_running_median_agrees_with_scipy():
@@ -46,7 +47,9 @@ def test_pieces_are_cut_and_laid_between_samples():
     starts = np.array([60.3])
     pieces = cut_out(bump(np.arange(300)), starts, 80)
     assert pieces[0] == pytest.approx(bump(60.3 + np.arange(80)), abs=1e-4)
-    assert lay_in(pieces, starts + 50.4, 300) == pytest.approx(bump(np.arange(300) - 50.4), abs=2e-4)
+    assert lay_in(pieces, starts + 50.4, np.zeros((1, 300), np.float32)) == pytest.approx(
+        bump(np.arange(300) - 50.4), abs=2e-4
+    )
 
 
 def test_blocks_tile_the_record_and_fade_into_each_other():

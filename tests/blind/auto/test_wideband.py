@@ -2,10 +2,15 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ecgclean.blind import wideband
+from ecgclean.blind.stages import wideband
+from ecgclean.metrics.quality import swamped_spans
 from ecgclean.simulate.heart import Heart, simulate_heart
 
 ALONE = (wideband,)
+
+
+def swamped(output):
+    return swamped_spans(output.snr_db, 360, len(output.samples))
 
 
 def hiss(shape, rms, seed=0):
@@ -81,27 +86,26 @@ def test_reports_the_noise_and_the_beats(bench):
     assert found["removed_rms"] == pytest.approx((noisy[0] - output.samples[:]).std(), rel=1e-6)
     assert found["matched_beats"] + found["unmatched_beats"] == pytest.approx(len(heart.beats), abs=1)
     assert 1 <= found["unmatched_beats"] <= 3
-    assert output.swamped == []
     assert output.traces == {}
 
 
 def test_lists_a_swamped_stretch_once_across_blocks(bench):
     noisy = bench.ecg(200)
     noisy[:, 90 * 360 : 110 * 360] += hiss(20 * 360, 1.0)
-    (output,) = bench.outputs(wideband, noisy)
-    assert np.array(output.swamped) / 360 == pytest.approx(np.array([[90, 110]]), abs=2)
+    (output,) = bench.outputs(bench.both, noisy)
+    assert np.array(swamped(output)) / 360 == pytest.approx(np.array([[90, 110]]), abs=2)
 
 
 def test_makes_no_beats_out_of_pure_noise(bench):
     noise = hiss((1, 60 * 360), 1.0)
-    (output,) = bench.outputs(wideband, noise)
+    (output,) = bench.outputs(bench.both, noise)
     qrs_band = signal.butter(2, (5, 30), "band", fs=360, output="sos")
     assert (
         np.abs(signal.sosfiltfilt(qrs_band, output.samples[:])).max()
         <= np.abs(signal.sosfiltfilt(qrs_band, noise)).max()
     )
     assert output.found["matched_beats"] < 10
-    assert sum(stop - start for start, stop in output.swamped) > 0.9 * noise.size
+    assert sum(stop - start for start, stop in swamped(output)) > 0.9 * noise.size
 
 
 def test_ventricular_fibrillation_is_neither_removed_nor_called_noise(bench):
@@ -109,9 +113,9 @@ def test_ventricular_fibrillation_is_neither_removed_nor_called_noise(bench):
     t = np.arange(40 * 360) / 360
     hz = 4.5 + np.interp(t, t[::90], hiss(160, 1.0))
     truth[0, -len(t) :] = 0.4 * (1 + 0.5 * np.sin(1.7 * t)) * np.sin(2 * np.pi * np.cumsum(hz) / 360)
-    (output,) = bench.outputs(wideband, truth + hiss(truth.shape, 0.03, seed=1))
+    (output,) = bench.outputs(bench.both, truth + hiss(truth.shape, 0.03, seed=1))
     assert bench.snr(output.samples[-len(t) :], truth[0, -len(t) :]) > 22
-    assert output.swamped == []
+    assert swamped(output) == []
 
 
 def test_blocked_p_waves_stay_and_get_no_qrs(bench):

@@ -1,0 +1,47 @@
+"""Keeps the slow shape of ectopic and odd beats, which no template predicts well, from being taken for wander."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ecgclean.blind.templates.beats import DOMINANT, Beats
+from ecgclean.blind.templates.pieces import cut_out, lay_in
+from ecgclean.blind.templates.shapes import mean_square
+from ecgclean.dsp.bands import Reals
+from ecgclean.dsp.gaps import fill_gaps
+from ecgclean.dsp.smoothing import running_mean, soft_gate
+
+_BEFORE_S, _AFTER_S = 0.18, 0.56  # a wide complex with its T wave
+_EDGE_S = 0.07
+_SHOULDER_S = 0.02
+_SLOWEST_BEAT_HZ = 1.6  # RMS frequency: a ventricular beat has 3 Hz or more, and an electrode's swing less
+_NOISE_WEIGHT = 0.7  # under 1, to keep more of a beat than its noise alone would suggest; tuned
+
+
+def own_shapes(rest: Reals, fs: float, beats: Beats) -> Reals:
+    """What each such beat adds to a straight line between its ends in `rest`, as far as that stands above the noise."""
+    shapes = np.zeros(rest.shape, np.float32)
+    unusual = np.flatnonzero(beats.classes != DOMINANT)
+    if not len(unusual):
+        return shapes
+    ends = np.minimum(_AFTER_S, np.append(np.diff(beats.times_s), np.inf)[unusual] - _BEFORE_S + _EDGE_S)
+    since = np.arange(-round((_BEFORE_S + 0.1) * fs), round((_AFTER_S + 0.1) * fs) + 1) / fs
+    windows = (np.minimum(since + _BEFORE_S, ends[:, None] - since) / _EDGE_S).clip(0, 1).astype(np.float32)
+    starts = (beats.times_s[unusual] + since[0]) * fs
+    inside = lay_in(windows[None], starts, np.zeros((1, rest.shape[1]), np.float32))[0] > 0.1
+    means = running_mean(np.concatenate([rest * ~inside, ~inside[None]]), _SHOULDER_S * fs)
+    lines = np.array([fill_gaps(lead, inside) for lead in means[:-1] / (means[-1] + 1e-12)])
+    edged = np.pad(rest - lines, ((0, 0), (len(since), len(since))), "edge")
+    pieces = cut_out(edged, starts + len(since), len(since)) * windows
+    power = mean_square(pieces) / (mean_square(windows) + 1e-6)
+
+    # The same measure on the dominant beats to each side is noise.
+    usual = cut_out(rest, (beats.times_s[beats.dominant] - _BEFORE_S) * fs, round((_BEFORE_S + _AFTER_S) * fs))
+    ramp = np.linspace(0, 1, usual.shape[2], dtype=np.float32)
+    noise = mean_square(usual - usual[..., :1] * (1 - ramp) - usual[..., -1:] * ramp)
+    after = np.searchsorted(beats.dominant, unusual)
+    noise = (noise.take(after, axis=1, mode="clip") + noise.take(after - 1, axis=1, mode="clip")) / 2
+    gains = np.clip(1 - _NOISE_WEIGHT * noise / (power + 1e-20), 0, 1)
+    squared_hz = mean_square(np.diff(pieces)) / (mean_square(pieces) + 1e-20) * (fs / (2 * np.pi)) ** 2
+    gains *= soft_gate(squared_hz, _SLOWEST_BEAT_HZ**2)
+    return lay_in(pieces * gains[..., None], starts, shapes)
