@@ -13,7 +13,7 @@ from ecgclean.blind.findings import Findings
 from ecgclean.blind.separation import LOWEST_RATE_HZ, Separation, separate
 from ecgclean.core.samples import FloatArray, LazySamples, Samples
 from ecgclean.core.stage import LeadOutput, Params, StageInput
-from ecgclean.dsp.blocks import Block, blocks_of, in_groups, subtract_noise, without_flats
+from ecgclean.dsp.blocks import Block, blocks_of, in_groups, keep_flat, subtract_noise, without_flats
 from ecgclean.dsp.gaps import Mask, runs
 
 _BLOCK_S = 180.0
@@ -21,7 +21,6 @@ _BLOCK_SAMPLES = 1 << 19  # of all leads together
 _MARGIN_S = 8.0
 _SHORTEST_S = 1.0
 _SHORT_GAP_S = 0.1  # a shorter gap is bridged well enough to count as signal
-_LONGEST_PAUSE_S = 6.0
 
 _TOO_SLOW = f"A rate under {LOWEST_RATE_HZ:g} Hz cannot hold an ECG's beats, so wander and wideband noise were left in."
 _TOO_SHORT = f"Noise cannot be told from beats in under {_SHORTEST_S:g} s, so wander and wideband noise were left in."
@@ -79,7 +78,7 @@ def _clean(given: StageInput, wander: bool, wideband: bool) -> list[tuple[LeadOu
         elif wander:
             noise += x.mean(axis=1, keepdims=True)
         if blank is not block.missing:
-            _keep_flat(noise, block, blank, given.fs, wander)
+            keep_flat(noise, block, blank, given.fs, wander)
         return noise
 
     pairs = []
@@ -120,17 +119,6 @@ def _separate(x: FloatArray, blank: Mask, fs: float) -> Separation:
         for start, stop in zip(starts[chosen].tolist(), stops[chosen].tolist(), strict=True):
             marks[start:stop] = True
     return separate(x, fs, long)
-
-
-def _keep_flat(noise: FloatArray, block: Block, blank: Mask, fs: float, to_zero: bool) -> None:
-    """Make flat stretches come out flat: at their own level if they are brief or lie on the trace, or else at 0."""
-    for lead, estimate, no_signal, missing in zip(block.x, noise, blank, block.missing, strict=True):
-        cleaned = lead - estimate
-        spread = 0.0 if no_signal.all() else cleaned[~no_signal].std()
-        for start, stop in zip(*runs(no_signal & ~missing), strict=True):
-            level = np.median(cleaned[start:stop])
-            stays = stop - start < fs or (abs(level) < spread and stop - start < _LONGEST_PAUSE_S * fs)
-            estimate[start:stop] = np.median(lead[start:stop]) - (level if stays else 0.0) if to_zero else 0.0
 
 
 class _Deferred(LazySamples):

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from ecgclean.core.samples import FloatArray, Samples, Spool, stack
 from ecgclean.core.stage import StageInput
 from ecgclean.dsp.flats import find_flat
-from ecgclean.dsp.gaps import Mask, Span, bridge, join_spans
+from ecgclean.dsp.gaps import Mask, Span, bridge, join_spans, runs
 
 Result = TypeVar("Result")
 
 _MOST_LEADS_TOGETHER = 16
+_LONGEST_PAUSE_S = 6.0  # a longer flat stretch is no pause of the heart
 _HELD_S = 0.08  # no amplifier holds one value for so long, but padding and calibration pulses do
 
 
@@ -120,6 +121,17 @@ def without_flats(block: Block, fs: float) -> tuple[FloatArray, Mask]:
     for number in {number for number, _ in flats}:
         bridge(x[number], blank[number], fs)
     return x, blank
+
+
+def keep_flat(noise: FloatArray, block: Block, blank: Mask, fs: float, to_zero: bool) -> None:
+    """Make flat stretches come out flat: at their own level if they are brief or lie on the trace, or else at 0."""
+    for lead, estimate, no_signal, missing in zip(block.x, noise, blank, block.missing, strict=True):
+        cleaned = lead - estimate
+        spread = 0.0 if no_signal.all() else cleaned[~no_signal].std()
+        for start, stop in zip(*runs(no_signal & ~missing), strict=True):
+            level = np.median(cleaned[start:stop])
+            stays = stop - start < fs or (abs(level) < spread and stop - start < _LONGEST_PAUSE_S * fs)
+            estimate[start:stop] = np.median(lead[start:stop]) - (level if stays else 0.0) if to_zero else 0.0
 
 
 def _flat_spans(lead: FloatArray, fs: float) -> list[Span]:

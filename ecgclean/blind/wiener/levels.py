@@ -32,7 +32,7 @@ class Levels:
 
 def noise_levels(residual: Residual) -> Levels:
     count = len(residual.bands)
-    top = min(HZ_51, HZ_102, count - 1)
+    top = min(HZ_51, count - 1)
     level, background = _smoothed_powers(residual)
     noise = np.empty_like(level)
 
