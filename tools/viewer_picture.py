@@ -35,6 +35,7 @@ def main() -> None:
             browser.open(server.url + POSITION)
             browser.wait_surveyed()
             browser.drag(*CALIPERS, SHIFT)
+            browser.mouse("mouseMoved", 0, 0)
             browser.wait_drawn()
             picture = Image.open(io.BytesIO(browser.screenshot())).convert("RGB")
             server.shutdown()
