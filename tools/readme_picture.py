@@ -39,13 +39,13 @@ def main() -> None:
         )
         for axes, (channel, colour, title) in zip(rows, parts, strict=True):
             signals.line(axes, times, channel.data[span], colour, width=0.6 if channel is before else 1.0)
-            signals.fit(axes, (start, start + SECONDS), before.data[span], after.data[span])
+            signals.fit(axes, before.data[span], after.data[span])
             axes.set_title(title, loc="left", fontsize=9.5, fontweight="bold", color=colour, pad=3)
             axes.set_ylabel(channel.units)
             axes.yaxis.set_label_coords(-0.035, 0.5)
         note = f"Simulated data: sample_data/rec, lead {before.name}"
         rows[0].set_title(note, loc="right", fontsize=8, color=canvas.FAINT_INK, pad=3)
-        rows[-1].set_xlabel("Time (s)")
+        canvas.time_axis(rows, (start, start + SECONDS))
         path = ROOT / "docs" / "images" / "before-after.png"
         path.parent.mkdir(parents=True, exist_ok=True)
         save(figure, path, "png", DPI)

@@ -18,20 +18,20 @@ from ecgclean.blind.wiener.residual import HZ_0_8, HZ_3, HZ_26
 from ecgclean.dsp.bands import Reals
 from ecgclean.dsp.robust import percentile
 
-_NOISE_WEIGHTS = (0.038, 2.3, 0.065, 0.063)  # of the first four signs, in the noise around a window
-_LEAST_ERROR = 0.003
-_OF_REMOVED, _REMOVED_EXPONENT = 0.042, 0.35
+_NOISE_WEIGHTS = (0.034, 8.8, 0.098, 0.077)  # of the first four signs, in the noise around a window
+_LEAST_ERROR = 0.0031
+_OF_REMOVED, _REMOVED_EXPONENT = 0.049, 0.39
 # The share of each kept power that is error, and the noise that makes it half so: a least power, plus a share of it.
 _KEPT = (
-    (0.076, 0.018, 0.46),  # residual under 2 Hz
-    (0.48, 0.022, 2.1),  # residual over 2 Hz
-    (1.0, 0.23, 0.7),  # the own shapes of odd beats
-    (1.8, 1.3, 0.3),  # the templates of rarer classes
-    (0.42, 0.95, 1.4),  # growth of the template over its weakest
+    (0.078, 0.017, 0.5),  # residual under 2 Hz
+    (0.27, 0.022, 3.2),  # residual over 2 Hz
+    (0.49, 0.039, 2.1),  # the own shapes of odd beats
+    (1.3, 1.1, 0.44),  # the templates of rarer classes
+    (0.75, 0.85, 2.4),  # growth of the template over its weakest
 )
-_OF_TEMPLATE_NOISE = 1.0
-_WITHOUT_TEMPLATE = 0.072
-_INFLATION, _INFLATED_IN = 4.7, 0.79
+_OF_TEMPLATE_NOISE = 0.39
+_WITHOUT_TEMPLATE = 3.4
+_INFLATION, _INFLATED_IN = 1.9, 0.44
 
 
 class Signs(NamedTuple):
@@ -42,7 +42,7 @@ class Signs(NamedTuple):
     hiss: Reals
     usually_removed: Reals  # the geometric mean over the block
     kept: Reals  # (5, leads, windows): residual under and over 2 Hz, odd beats, rarer classes, growth of the template
-    without_template: Reals
+    without_template: Reals  # the share of time with neither a template nor fibrillation
     template_noise: Reals
     inflation: Reals  # how far the ECG's power exceeds that of its weakest beats
 
@@ -85,7 +85,7 @@ def signs_of_error(found: Separation, edges_s: Reals) -> Signs:
         _in_frames(found, np.square(found.prediction.own_shapes.samples())) / residual.ecg_power,
         predicted * residual.unusual,
         template - 1.3 * weakest,
-        np.broadcast_to(1 - residual.covered, predicted.shape),
+        (1 - residual.covered) * (1 - found.levels.oscillating),
         residual.template_noise,
     ]
     means = _window_means(np.array([table[real] for table in tables]), _frame_edges(found, edges_s)).clip(0, None)

@@ -20,6 +20,7 @@ from ecgclean.dsp.gaps import Mask
 _TRACE_POINTS = 2000
 _TRACE_STEP_S = 0.25
 _NOISY = 0.01  # of the ECG's power
+_WHITE_WITHIN = 2.0  # times the weakest fast band's density, to allow for the scatter of the levels
 _WANDER_RATE_HZ = 10.0
 _MOST_BLANK = 0.5  # of a window whose quality is still told
 _SECOND_HEART = (
@@ -84,7 +85,8 @@ class Findings:
             by_band = noise.mean(axis=2)
             # White noise doubles with each octave, up to a fastest band that reaches half the rate.
             widths = np.array([np.square(band.window).sum() for band in residual.bands])[:, None]
-            white = (by_band[HZ_26 - 1 :] / widths[HZ_26 - 1 :]).min(axis=0) * widths
+            density = (by_band / widths)[min(HZ_26, len(widths) - 1) :].min(axis=0)
+            white = np.minimum(by_band, _WHITE_WITHIN * density * widths)
             sums[_WIDEBAND], sums[_NOISY_TIME] = removed.mean(axis=1) * unit, (removed > _NOISY).mean(axis=1)
             others = np.maximum(by_band - white, 0)
             sums[_WHITE:_TIME] = np.array([part.sum(axis=0) for part in (white, others[HZ_26:], others[HZ_3:HZ_26])])

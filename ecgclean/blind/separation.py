@@ -26,7 +26,7 @@ DRIFT_HZ = 0.2  # slower changes always go
 
 _PAD_S = 4.0
 _REPAIR_RATE_HZ = 110.0
-_LOWEST_REPAIRED_HZ = 0.5
+_LOWEST_REPAIRED_HZ = 0.3
 _FAULT_REACH_S = 0.1
 
 
@@ -75,9 +75,12 @@ class Separation:
 
     def _repaired(self, noise: Spectrum) -> Spectrum:
         """`noise`, corrected so that a lead with a faulty electrode follows the sound leads."""
-        faulty = self.residual.mean(self.levels.lone[HZ_3:HZ_26].mean(axis=0), _FAULT_REACH_S)
-        if faulty.max() < 0.5 or len(self.beats.dominant) < 3 or self.second_heart:
+        lone = self.levels.lone[HZ_3:HZ_26].max(axis=0)
+        if lone.max() < 0.5 or len(self.beats.dominant) < 3 or self.second_heart:
             return noise
+        # An odd beat hides a fault, which is therefore carried across it.
+        usual = 1 + 1e-6 - self.residual.unusual
+        faulty = self.residual.mean(lone * usual, _FAULT_REACH_S) / self.residual.mean(usual, _FAULT_REACH_S)
         predicted = self.predicted.at_rate(_REPAIR_RATE_HZ)
         change = (self.unpredicted.at_rate(_REPAIR_RATE_HZ) - noise).above(_LOWEST_REPAIRED_HZ, 2).samples()
         repair = from_other_leads(change, predicted.samples(), self._at_samples(faulty, change.shape[1]))

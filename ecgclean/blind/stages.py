@@ -18,7 +18,7 @@ from ecgclean.dsp.gaps import Mask, runs
 
 _BLOCK_S = 180.0
 _BLOCK_SAMPLES = 1 << 19  # of all leads together
-_MARGIN_S = 8.0
+_MARGIN_S = 12.0
 _SHORTEST_S = 1.0
 _SHORT_GAP_S = 0.1  # a shorter gap is bridged well enough to count as signal
 

@@ -52,7 +52,9 @@ def bridge(lead: FloatArray, gaps: Mask, fs: float) -> None:
 
 def runs(marks: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Starts and stops of the runs of True."""
-    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
+    edged = np.zeros(len(marks) + 2, np.bool_)
+    edged[1:-1] = marks
+    (edges,) = (edged[1:] != edged[:-1]).nonzero()
     return edges[::2], edges[1::2]
 
 

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from ecgclean.core.errors import InputError
@@ -72,6 +73,12 @@ def names_other_signal(name: str, units: str | None = None) -> bool:
     return _rank(name, units) in (None, "other potential")
 
 
+def may_be_ecg(name: str, units: str | None) -> bool:
+    """Whether nothing in the name or the units says that this is another signal, such as an EEG or a pressure."""
+    rank = _rank(name, units)
+    return rank == "ecg" or (rank in ("cardiac", "voltage", "unknown") and _rank(name, None) != "other potential")
+
+
 def _named(record: Record, wanted: str) -> list[int]:
     names = [channel.name for channel in record.channels]
     exact = [index for index, name in enumerate(names) if name == wanted]
@@ -135,6 +142,7 @@ def _measures_gravity(axes: Sequence[Channel]) -> bool:
     return max(near) > 0.7 * max(len(readings), 10)
 
 
+@lru_cache(1024)
 def _rank(title: str, units: str | None, is_cap: bool = False) -> str | None:
     name, units = _words(title), _folded(units or "")
     is_voltage = bool(conversion_factor(units, "V") or _SPELLED_VOLTS.fullmatch(units))

@@ -15,7 +15,22 @@ from ecgclean.core.trace import Trace
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A cleaned record, the record it came from, and the report as the command would write it."""
+    """What `denoise` returns.
+
+    Attributes:
+        original: The record as it was given.
+        record: The same with its chosen channels cleaned; `write` stores it.
+        report: The JSON report as the command would write it, less the entries about files.
+
+    Examples:
+        >>> import ecgclean
+        >>> result = ecgclean.denoise("sample_data/rec")
+        >>> result.signal.shape
+        (21600, 2)
+        >>> lead = result.report["channels"][0]
+        >>> lead["name"], lead["unusable"], min(lead["quality"]["snr_db"]) > 10
+        ('II', [], True)
+    """
 
     original: Record = field(repr=False)
     record: Record

@@ -14,7 +14,7 @@ from ecgclean.core.record import Record
 from ecgclean.core.samples import Samples
 from ecgclean.core.stage import StageInput
 from ecgclean.core.step import Step, describe
-from ecgclean.io.channels import names_other_signal
+from ecgclean.io.channels import may_be_ecg
 from ecgclean.metrics.quality import quality_of, unusable_stretches
 from ecgclean.metrics.scorer import score_leads
 from ecgclean.report.document import ChannelOutcome, denoise_report
@@ -119,7 +119,7 @@ def clean_record(
         started = time.perf_counter()
         runs = run_steps(steps, given, lambda step, lead=first: references.aligned(step, lead))  # type: ignore[misc]
         cleaned_at = time.perf_counter()
-        is_ecg = [not names_other_signal(channel.name, channel.units) for channel in members]
+        is_ecg = [may_be_ecg(channel.name, channel.units) for channel in members]
         outcomes |= zip(group, _assess(given, runs, [truths.get(index) for index in group], is_ecg), strict=True)
         timing["clean_s"] += cleaned_at - started
         timing["metrics_s"] += time.perf_counter() - cleaned_at

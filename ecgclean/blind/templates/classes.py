@@ -14,6 +14,7 @@ from ecgclean.dsp.robust import median, percentile, running_median
 
 _RATE_HZ = 110.0
 _SAME_BEAT_S = 0.16
+_CUT_S = 0.12  # a complex this near an end is not whole
 _LARGEST_SHIFT_S = 0.06
 _MOST_CLASSES = 4
 _SIZE_RANGE = (0.7, 1.4)  # of a complex over its template, as breathing changes it
@@ -26,7 +27,7 @@ _FIXED_COUPLING_S = 0.05  # the median deviation of a ventricular focus's coupli
 _QRS_MISFIT = (0.15, 4.0)
 _WAVE_MISFIT = (0.25, 5.0)
 _RARER_MISFIT = 0.2
-_LEAST_FIT = 0.35  # evidence of the neighbouring matches; with less, the rhythm fits no template
+_LEAST_FIT = 0.42  # evidence of the neighbouring matches; with less, the rhythm fits no template
 _CLEAR_CLASS = 2.5  # a rarer shape's power over the noise
 _CLEAR_BEAT = 20.0  # the same for a beat that the rhythm does not call for
 _CALM = 0.5  # the most misfit of the slow waves around such a beat
@@ -45,6 +46,7 @@ def classify_beats(spectrum: Spectrum) -> Beats:
     template = weighted_mean(qrs.cut(track.at), track.trust)
     typical = float(qrs.power(template[:, None])[0])
 
+    track = track._replace(at=qrs.aligned(track.at, template))
     fits = _fits_template(qrs, waves, track, template, typical)
     dominant = track.at[fits]
     others = np.append(track.at[~fits], qrs.peaks[distance_to_nearest(qrs.peaks, track.at) > _SAME_BEAT_S * rate])
@@ -57,10 +59,16 @@ def classify_beats(spectrum: Spectrum) -> Beats:
     real = clear | _fit_the_rhythm(others / rate, classes, dominant / rate, usual / rate)
     real &= distance_to_nearest(others, dominant) > REFRACTORY_S * rate
 
-    times_s = np.append(dominant, others[real]) / rate
-    beats = _in_order(times_s, np.append(np.full(len(dominant), DOMINANT), classes[real]), usual / rate)
-    cut = _cut_beats(waves, beats, spectrum.length_s)
-    return _in_order(np.append(beats.times_s, cut), np.append(beats.classes, np.full(len(cut), DOMINANT)), usual / rate)
+    times_s, classes = (
+        np.append(dominant, others[real]) / rate,
+        np.append(np.full(len(dominant), DOMINANT), classes[real]),
+    )
+    # A complex at an end looks odd for being cut, so it gets a second chance by its other waves.
+    whole = (classes != ODD) | ((times_s > _CUT_S) & (times_s < spectrum.length_s - _CUT_S))
+    cut = _cut_beats(waves, _in_order(times_s[whole], classes[whole], usual / rate), spectrum.length_s)
+    whole |= distance_to_nearest(times_s, cut) > _SAME_BEAT_S
+    times_s, classes = np.append(times_s[whole], cut), np.append(classes[whole], np.full(len(cut), DOMINANT))
+    return _in_order(times_s, classes, usual / rate)
 
 
 def _in_order(times_s: Reals, classes: Indices, usual_s: float) -> Beats:
@@ -112,6 +120,7 @@ def _rarer_classes(qrs: QrsView, at: Reals, dominant: Reals) -> tuple[Reals, Ind
         origins = np.arange(len(left)) * wide.shape[2]
         best = evidence.reshape(len(left), -1)[:, : 2 * reach + 1].argmax(axis=1)
         moved = earliest + between_samples(evidence, origins + best) - origins
+        moved = qrs.aligned(moved, shape)
         power, noise = float(qrs.power(shape[:, None])[0]), qrs.noise_at(moved)
         allowed = _RARER_MISFIT * power
         members = qrs.power(qrs.cut(moved) - shape[:, None]) < allowed + np.minimum(noise, allowed)
@@ -163,5 +172,5 @@ def _cut_beats(waves: WaveView, beats: Beats, length_s: float) -> Reals:
     explained = (2 * cut_out(waves.samples, starts, length) - shape) * shape
     explained *= (position >= 1) & (position < waves.samples.shape[1] - 2)
     scores = (explained.sum(axis=2) * waves.weights).sum(axis=0).reshape(2, -1) - 2 * np.square(lateness)
-    scores[(tried > 0.12) & (tried < length_s - 0.12)] = -np.inf  # There the QRS complex would have been seen.
+    scores[(tried > _CUT_S) & (tried < length_s - _CUT_S)] = -np.inf  # There the QRS complex would have been seen.
     return tried[[0, 1], scores.argmax(axis=1)][scores.max(axis=1) > -0.3]

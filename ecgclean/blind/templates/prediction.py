@@ -6,13 +6,13 @@ round gives the weights for one mean at the full rate.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ecgclean.blind.templates import changes
 from ecgclean.blind.templates.averaging import average_beats
-from ecgclean.blind.templates.beats import DOMINANT, Beats
+from ecgclean.blind.templates.beats import DOMINANT, ODD, Beats
 from ecgclean.blind.templates.pieces import cut_out
 from ecgclean.blind.templates.shapes import TINY, mean_square
 from ecgclean.blind.templates.unusual import own_shapes
@@ -26,7 +26,6 @@ _ST_TOP_HZ = 10.0
 _FIRST_WANDER_HZ = 0.5
 _WANDER_OF_HEART_RATE = 0.6  # the cutoff stays under the first harmonic of the beats,
 _HIGHEST_WANDER_HZ = 0.9  # and under this
-_ROUNDS = 2
 _OWN_VARIATION = 0.01  # of a beat's power: no beat counts as quieter than this
 _PQ_S = -0.07  # from the R peak to the isoelectric point
 _HISS_SPAN_S = (0.1, 0.4)  # after the R peak
@@ -73,8 +72,9 @@ def predict(x: Reals, spectrum: Spectrum, beats: Beats, blank: Mask | None) -> P
     isoelectric = ((times[dominant] + _PQ_S) * rate).astype(np.intp)
     steady -= median(steady.take(isoelectric, axis=1, mode="clip"))[:, None]
     wander_hz = min(_HIGHEST_WANDER_HZ, _WANDER_OF_HEART_RATE / beats.usual_interval_s)
-    for _ in range(_ROUNDS):
-        rest = low - average_beats(steady, rate, beats, 1 / (noise + floor), changed)[0] * present
+    # The first high-pass shifts the level of ectopic beats, so they get no template until a better line is known.
+    for known in (replace(beats, classes=np.where(beats.classes == DOMINANT, DOMINANT, ODD)), beats):
+        rest = low - average_beats(steady, rate, known, 1 / (noise + floor), changed)[0] * present
         own = own_shapes(rest, rate, beats) * present
         wander = slow.with_samples(rest - own).below(wander_hz, 4)
         line = wander.samples()

@@ -47,6 +47,14 @@ class QrsView:
         """Of each of (leads, complexes, samples); about 1 for a typical one."""
         return (mean_square(complexes) * self.weights).sum(axis=0)
 
+    def aligned(self, at: Reals, template: Reals) -> Reals:
+        """`at`, moved by under a sample to fit the template best: one Gauss-Newton step."""
+        slope = (cut_out(template, np.array([0.05, -0.05]), self.length) * np.float32([[10], [-10]])).sum(axis=1)
+        slope[:, :2] = slope[:, -2:] = 0
+        weighted = slope * self.weights
+        shifts = np.einsum("lbt,lt->b", self.cut(at) - template[:, None], weighted) / ((slope * weighted).sum() + TINY)
+        return at - shifts.clip(-0.5, 0.5)
+
     def noise_between(self, peaks: Indices) -> Reals:
         """(leads, samples): the power outside the complexes at `peaks`."""
         outside = np.ones((1, self.samples.shape[1]), np.float32)

@@ -36,6 +36,7 @@ def own_shapes(rest: Reals, fs: float, beats: Beats) -> Reals:
     power = mean_square(pieces) / (mean_square(windows) + 1e-6)
 
     # The same measure on the dominant beats to each side is noise.
+    rest = np.where(inside, lines, rest)
     usual = cut_out(rest, (beats.times_s[beats.dominant] - _BEFORE_S) * fs, round((_BEFORE_S + _AFTER_S) * fs))
     ramp = np.linspace(0, 1, usual.shape[2], dtype=np.float32)
     noise = mean_square(usual - usual[..., :1] * (1 - ramp) - usual[..., -1:] * ramp)

@@ -38,7 +38,7 @@ def split(residual: Residual, levels: Levels, second_heart: bool) -> Split:
     floor = by_band(tuning.HEART_FLOOR, count) + by_band(tuning.UNUSUAL_BEAT_FLOOR, count) * residual.unusual
     floor = floor + tuning.QRS_VARIATION * residual.qrs_variation
     allowed = 1 - by_band(tuning.WAVE_KEPT, count) * _visible_waves(residual, levels)
-    allowed *= 1 - by_band(tuning.SPIKE_KEPT, count) * _visible_spikes(residual, levels)
+    allowed *= 1 - by_band(tuning.SPIKE_KEPT, count) * (_visible_spikes(residual, levels) / (1 + np.square(heaviness)))
     if second_heart:
         allowed[HZ_6:] = 0
     template_noise = by_band(tuning.TEMPLATE_NOISE, count) * noise * residual.template_noise

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgclean.blind.wiener import tuning
-from ecgclean.blind.wiener.residual import HZ_0_4, HZ_0_8, HZ_1_6, HZ_3, HZ_13, HZ_51, HZ_102, Residual
+from ecgclean.blind.wiener.residual import HZ_0_8, HZ_1_6, HZ_3, HZ_13, HZ_51, HZ_102, Residual
 from ecgclean.blind.wiener.tuning import by_band
 from ecgclean.dsp.bands import Reals
 from ecgclean.dsp.smoothing import soft_gate
 
 _FEWEST_LEADS_TO_COMPARE = 3
+_SHORTEST_FOR_MOTION_S = 4.0  # in less, the beats' own slow waves cannot be told from it
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,7 @@ class Levels:
     background: Reals  # table of the residual's power without brief peaks
     lone: Reals  # table from 0 to 1: the lead has far more residual than the others, so its electrode is at fault
     oscillating: Reals  # (leads, frames) from 0 to 1: large waves of 2 to 10 Hz that are no motion
-    motion: Reals  # (leads, frames): the power under 2 Hz that may be noise, whether or not it is worth removing
-    hiss: Reals  # (leads, frames): the same above 35 Hz
+    hiss: Reals  # (leads, frames): the background above 35 Hz, whether or not it is worth removing
     hiss_band: int  # the first band of those
 
 
@@ -41,9 +41,10 @@ def noise_levels(residual: Residual) -> Levels:
     for band, limits in zip((HZ_0_8, HZ_1_6), tuning.MOTION_LIMITS, strict=True):
         noise[band] = np.minimum(level[band], _weighted_sum(limits, noise))
     hiss = background[top:].sum(axis=0)
-    motion = noise[HZ_0_4:HZ_3].sum(axis=0)
     muscle = np.array([np.minimum(background[top - 1], 2 * hiss), hiss, background[HZ_102:].sum(axis=0)])
     motion_strength, hiss_strength = _strengths(residual, noise, muscle)
+    if residual.real_frames < _SHORTEST_FOR_MOTION_S * residual.frame_rate:
+        motion_strength[:] = 0
     hiss_gate = soft_gate(hiss_strength, 1)
     from_hiss = (background[top] + tuning.HISS_OF_HIGHER_BANDS * hiss) * hiss_gate
     from_motion = _weighted_sum(tuning.MOTION_WITNESS, noise) * soft_gate(motion_strength, tuning.FAST_MOTION_GATE)
@@ -62,7 +63,7 @@ def noise_levels(residual: Residual) -> Levels:
         noise += lone * np.maximum(level - noise, 0)
     oscillating = _oscillating(residual, hiss) * (1 - lone[HZ_3])
     noise *= 1 - by_band(tuning.OSCILLATION_KEPT, count) * oscillating
-    return Levels(noise, background, lone, oscillating, motion, hiss, top)
+    return Levels(noise, background, lone, oscillating, hiss, top)
 
 
 def _smoothed_powers(residual: Residual) -> tuple[Reals, Reals]:
@@ -93,7 +94,7 @@ def _strengths(residual: Residual, noise: Reals, hiss: Reals) -> tuple[Reals, Re
 
 def _lone_leads(residual: Residual, level: Reals) -> Reals:
     count, leads, _ = level.shape
-    if leads < _FEWEST_LEADS_TO_COMPARE:
+    if leads < _FEWEST_LEADS_TO_COMPARE or not residual.covered.max() > 0.5:
         return np.zeros((count, 1, 1), np.float32)
     typical = np.sort(level.transpose(0, 2, 1))[:, None, :, (leads - 1) // 2]
     threshold = by_band(tuning.LONE_TIMES_MEDIAN, count) * typical + by_band(tuning.LONE_LEAST, count)

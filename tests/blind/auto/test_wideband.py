@@ -63,11 +63,26 @@ def test_one_noisy_lead_is_cleaned_and_spoils_no_other(bench, leads):
     assert errors[:-1].max() < 0.004
 
 
-def test_twelve_leads_together_beat_each_alone(bench):
-    truth = bench.ecg(10, leads=12, heart=Heart(ventricular_at_s=4))
-    noisy = bench.noisy(truth, "white:6")
-    apart = np.vstack([bench.clean(lead[None], stages=ALONE) for lead in noisy])
-    assert bench.snr(bench.clean(noisy, stages=ALONE), truth) > bench.snr(apart, truth) + 1
+def test_a_ventricular_beat_under_a_loose_electrode_is_repaired_from_the_other_leads(bench):
+    heart = simulate_heart(10, 360, leads=12, heart=Heart(ventricular_at_s=4))
+    truth, at = heart.signal, heart.beats[heart.kinds.index("V")]
+    noisy, burst = truth.copy(), np.s_[at - 400 : at + 500]
+    swings = signal.sosfiltfilt(signal.butter(2, 9, fs=360, output="sos"), hiss(900, 3.0))
+    noisy[9, burst] += swings * signal.windows.tukey(900)
+    together, alone = bench.clean(noisy), bench.clean(noisy[9:10])
+    assert bench.snr(together[9, burst], truth[9, burst]) > max(10, bench.snr(alone[0, burst], truth[9, burst]) + 6)
+    assert bench.snr(np.delete(together, 9, axis=0), np.delete(truth, 9, axis=0)) > 30
+
+
+@pytest.mark.parametrize("artefact", ["swing", "step"])
+def test_one_swing_or_step_goes_where_it_is(bench, artefact):
+    truth = bench.ecg(40)
+    t = np.arange(truth.shape[1]) / 360 - 20
+    noise = 2 * np.exp(-np.square(t / 0.25)) if artefact == "swing" else 0.75 * np.tanh(t / 0.03)
+    error = (bench.clean(truth + noise) - truth)[0]
+    near = np.abs(t) < 2
+    assert error[near].std() < noise[near].std() / 10
+    assert error[np.abs(t) > 6].std() < 0.015
 
 
 def test_derived_leads_still_add_up(bench):
@@ -113,9 +128,10 @@ def test_ventricular_fibrillation_is_neither_removed_nor_called_noise(bench):
     t = np.arange(40 * 360) / 360
     hz = 4.5 + np.interp(t, t[::90], hiss(160, 1.0))
     truth[0, -len(t) :] = 0.4 * (1 + 0.5 * np.sin(1.7 * t)) * np.sin(2 * np.pi * np.cumsum(hz) / 360)
-    (output,) = bench.outputs(bench.both, truth + hiss(truth.shape, 0.03, seed=1))
+    noisy = truth + hiss(truth.shape, 0.03, seed=1)
+    (output,) = bench.outputs(wideband, noisy)
     assert bench.snr(output.samples[-len(t) :], truth[0, -len(t) :]) > 22
-    assert swamped(output) == []
+    assert swamped(bench.outputs(bench.both, noisy)[0]) == []
 
 
 def test_blocked_p_waves_stay_and_get_no_qrs(bench):

@@ -1,0 +1,53 @@
+"""A stage that shrinks the first lead stands in for one that does harm."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ecgclean import denoise
+from ecgclean.blind import stages
+
+
+@pytest.fixture
+def leads(ecg):
+    return (ecg(30, 360, leads=2) + 0.5 * np.sin(np.arange(10800) / 500)).T
+
+
+def shrinking(outputs):
+    return [replace(outputs[0], samples=0.7 * outputs[0].samples[:]), *outputs[1:]]
+
+
+def test_the_last_stage_is_undone_on_the_lead_that_it_distorted(leads, monkeypatch):
+    usual, gentler = denoise(leads, 360).signal, denoise(leads, 360, algo="baseline").signal
+    both = stages.baseline_then_wideband
+
+    def harmful(given, params):
+        first, second = both(given, params)
+        return first, shrinking(second)
+
+    monkeypatch.setattr(stages, "baseline_then_wideband", harmful)
+    result = denoise(leads, 360)
+    assert np.array_equal(result.signal, np.column_stack([gentler[:, 0], usual[:, 1]]))
+    first, second = result.report["channels"]
+    assert [stage["found"].get("undone") for stage in first["stages"]] == [None, None, True]
+    assert not first["distorted"] and not second["distorted"]
+    assert min(first["quality"]["snr_db"]) > 15
+    (warning,) = result.report["warnings"]
+    assert "QRS amplitude changed by -30%" in warning and "Undone: wideband." in warning
+
+
+def test_the_input_comes_back_if_nothing_else_is_harmless(leads, monkeypatch):
+    baseline = stages.baseline
+    monkeypatch.setattr(stages, "baseline", lambda given, params: shrinking(baseline(given, params)))
+    assert np.array_equal(denoise(leads, 360, algo="baseline").signal[:, 0], leads[:, 0])
+
+
+def test_a_filter_with_the_users_own_settings_is_only_warned_of(leads):
+    result = denoise(leads, 360, algo="rls", line=50, lambda_=0.8)
+    assert result.report["channels"][0]["distorted"]
+    assert not np.array_equal(result.signal, leads)
+
+
+def test_a_truth_has_no_say(leads):
+    assert np.array_equal(denoise(leads, 360, truth=leads).signal, denoise(leads, 360).signal)
