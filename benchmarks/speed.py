@@ -2,7 +2,7 @@
 
 ECGCLEAN_DATA=FOLDER python benchmarks/speed.py [PART...]
 
-FOLDER holds mitdb/. Needs the extras `bench` and `neural`, a Unix system, and a machine with nothing else to do.
+FOLDER holds mitdb/ and field/. Needs the extras `bench` and `neural`, a Unix system, and a machine with nothing else to do.
 """
 
 from __future__ import annotations
@@ -38,9 +38,17 @@ for name in sys.argv[1:]:
 """
 # A child's peak memory starts from its parent's, so a small parent has to do the measuring.
 PEAK_MEMORY = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1024 ** 2 if sys.platform == "darwin" else 1024))
+import os, resource, subprocess, sys, time
+child, disk = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL), 0
+while child.poll() is None:
+    try:  # Temporary files have no name, so they are found by their descriptors (on Linux).
+        files = [os.stat(f"/proc/{child.pid}/fd/{fd}") for fd in os.listdir(f"/proc/{child.pid}/fd")]
+        disk = max(disk, sum(file.st_size for file in files if not file.st_nlink))
+    except OSError:
+        pass
+    time.sleep(0.1)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1024**2 if sys.platform == "darwin" else 1024), disk)
+sys.exit(child.returncode)
 """
 
 Work = Callable[[], object]
@@ -88,16 +96,28 @@ def kernels(records: list[Path]) -> None:
 def record(records: list[Path]) -> None:
     ours = [command(COMMAND, "denoise", records[0], "--algo", algo) for algo in ("rls", "auto")]
     *times, peer = medians([*ours, command(sys.executable, "-c", PEER, records[0])], 7)
-    for algo, seconds, target in zip(("rls", "auto"), times, (0.6, 0.8), strict=True):
+    for algo, seconds, target in zip(("rls", "auto"), times, (0.25, 0.35), strict=True):
         show(f"`{algo}`, one record", f"{seconds:.2f} s; peer script {peer:.2f} s", seconds / peer, target)
 
 
-def batch(records: list[Path]) -> None:
-    ours = command(COMMAND, "denoise", *records, "--out-dir", "batch", "--jobs", 2)
+def batch(records: list[Path], target: float = 0.55, what: str = "half-hour") -> None:
+    ours = command(COMMAND, "denoise", *records, "--out-dir", what, "--jobs", 2)
     seconds, peer = medians([ours, command(sys.executable, "-c", PEER, *records)], 3)
-    show(
-        f"`auto`, {len(records)} records, two cores", f"{seconds:.1f} s; peer script {peer:.1f} s", seconds / peer, 0.7
-    )
+    work = f"`auto`, {len(records)} {what} records, two cores"
+    show(work, f"{seconds:.1f} s; peer script {peer:.1f} s", seconds / peer, target)
+
+
+def resting(records: list[Path]) -> None:
+    field = records[0].parents[1] / "field"
+    headers = sorted([*field.glob("quiet12/*.hea"), *field.glob("more12/*.hea")])
+    short = [header.with_suffix("") for header in headers]
+    batch(short, 0.4, "12-lead")
+    for name, some in (("one", short[:1]), ("all", short)):
+        before = os.times()
+        command(COMMAND, "denoise", *some, "--out-dir", name, "--jobs", 1)()
+        print(
+            f"Processor time for {len(some)} of them: {sum(os.times()[2:4]) - sum(before[2:4]):.2f} s", file=sys.stderr
+        )
 
 
 def start(records: list[Path]) -> None:
@@ -121,12 +141,14 @@ def long(records: list[Path]) -> None:
         figures = []
         for name in ("tenth", "day"):
             started = time.perf_counter()
-            peak = float(command(sys.executable, "-c", PEAK_MEMORY, COMMAND, "denoise", name, "--algo", algo)())
+            measured = command(sys.executable, "-c", PEAK_MEMORY, COMMAND, "denoise", name, "--algo", algo)()
+            peak, disk = map(float, measured.split())
             figures.append((time.perf_counter() - started, peak))
         (tenth_s, tenth_mib), (day_s, day_mib) = figures
-        show(f"`{algo}`, 24 h, memory", f"{day_mib:.0f} MiB", day_mib, 600)
+        show(f"`{algo}`, 24 h, memory", f"{day_mib:.0f} MiB", day_mib, 300)
+        show(f"`{algo}`, 24 h, temporary disk", f"{disk / 1e6:.0f} MB", disk / 1e6, 400)
         show(
-            f"`{algo}`, 24 h against 2.4 h, memory", f"{day_mib:.0f} and {tenth_mib:.0f} MiB", day_mib / tenth_mib, 1.25
+            f"`{algo}`, 24 h against 2.4 h, memory", f"{day_mib:.0f} and {tenth_mib:.0f} MiB", day_mib / tenth_mib, 1.15
         )
         show(f"`{algo}`, 24 h against 2.4 h, time", f"{day_s:.1f} and {tenth_s:.1f} s", day_s / tenth_s, 11)
 
@@ -157,11 +179,11 @@ def sweep(records: list[Path]) -> None:
 def neural(records: list[Path]) -> None:
     lead = ecgclean.read(records[0]).channels[0]
     (seconds,) = medians([partial(ecgclean.denoise, lead.data, lead.fs, algo="neural")], 5)
-    show("`neural`, one half-hour lead, one core", f"{seconds:.2f} s", seconds, 1.5)
+    show("`neural`, one half-hour lead, one core", f"{seconds:.2f} s", seconds, 2)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (kernels, record, batch, start, long, first, sweep, neural)}
+    parts = {part.__name__: part for part in (kernels, record, batch, resting, start, long, first, sweep, neural)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)}; default: all")
     chosen = parser.parse_args().parts or list(parts)

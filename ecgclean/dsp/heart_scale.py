@@ -16,8 +16,9 @@ _MOST_SEGMENTS = 8
 _MOST_LEADS = 2
 _FRAME_S = 0.005
 _HUM_S = 0.02  # a mean over this long hides the ripple of the mains
-# These four part rabbit, mouse and simulated hearts from adult ECG, fibrillation and noise in the development data.
+# These part rabbit, mouse and simulated hearts from adult ECG, fibrillation and noise in the development data.
 _LEAST_PROMINENCE = 0.3  # of the autocorrelation's first peak over the dip before it
+_CHANCE_PROMINENCE = 0.65  # the same for a single segment, in which noise reaches more
 _LEAST_OF_HIGHEST = 0.65  # that peak over the highest at any longer lag
 _LEAST_REPEAT = 0.5  # the peak at twice that lag over the first
 _MOST_IN_ONE_TONE = 0.3  # share of the slopes' power; over it, the period is that of mains
@@ -69,11 +70,12 @@ def _first_period(envelopes: NDArray[np.floating[Any]], rate: float) -> float | 
     correlation = correlation / (correlation[0] + 1e-300) / (1 - np.arange(lags) / frames)
     first, last = (round(seconds * rate) for seconds in _INTERVALS_S)
     inner = correlation[first : last + 1]
+    prominence = max(_LEAST_PROMINENCE, _CHANCE_PROMINENCE / len(envelopes) ** 0.5)
     peaks = np.flatnonzero(
         (inner >= correlation[first - 1 : last])
         & (inner > correlation[first + 1 : last + 2])
         & (inner > _LEAST_OF_HIGHEST * correlation[first:].max())
-        & (inner > _LEAST_PROMINENCE + np.maximum(np.minimum.accumulate(correlation)[first : last + 1], -0.1))
+        & (inner > prominence + np.maximum(np.minimum.accumulate(correlation)[first : last + 1], -0.1))
     )
     if not len(peaks):
         return None

@@ -38,7 +38,7 @@ def split(residual: Residual, levels: Levels, second_heart: bool) -> Split:
     floor = by_band(tuning.HEART_FLOOR, count) + by_band(tuning.UNUSUAL_BEAT_FLOOR, count) * residual.unusual
     floor = floor + tuning.QRS_VARIATION * residual.qrs_variation
     allowed = 1 - by_band(tuning.WAVE_KEPT, count) * _visible_waves(residual, levels)
-    allowed *= 1 - by_band(tuning.SPIKE_KEPT, count) * (_visible_spikes(residual, levels) / (1 + np.square(heaviness)))
+    allowed *= 1 - by_band(tuning.SPIKE_KEPT, count) * _visible_spikes(residual, levels)
     if second_heart:
         allowed[HZ_6:] = 0
     template_noise = by_band(tuning.TEMPLATE_NOISE, count) * noise * residual.template_noise
@@ -71,7 +71,9 @@ def _visible_spikes(residual: Residual, levels: Levels) -> Reals:
     power = residual.power[fast].sum(axis=0)
     usual = 1 / residual.mean(1 / (power + 1e-6), tuning.SPIKE_BACKGROUND_REACH_S) + tuning.LEAST_SPIKE_BACKGROUND
     clearness = residual.mean(power / (usual + 0.02 * residual.predicted_power[fast].sum(axis=0)), tuning.SPIKE_REACH_S)
-    return soft_gate(clearness, tuning.SPIKE_GATE) * (1 - levels.lone[levels.hiss_band])
+    # Electrodes that move enough to swamp the ECG crackle too.
+    motion = levels.noise[HZ_0_8:HZ_3].sum(axis=0)
+    return soft_gate(clearness, tuning.SPIKE_GATE) * (1 - levels.lone[levels.hiss_band]) / (1 + np.square(motion))
 
 
 @jit.vector_kernel
