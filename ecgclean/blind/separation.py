@@ -24,7 +24,7 @@ from ecgclean.dsp.smoothing import soft_gate
 LOWEST_RATE_HZ = 40.0
 DRIFT_HZ = 0.2  # slower changes always go
 
-_PAD_S = 4.0
+_PAD_S = 2.75  # of mirrored signal between the block's two ends
 _REPAIR_RATE_HZ = 110.0
 _LOWEST_REPAIRED_HZ = 0.3
 _FAULT_REACH_S = 0.1

@@ -66,17 +66,19 @@ def _clean(given: StageInput, wander: bool, wideband: bool) -> list[tuple[LeadOu
 
     def estimate(block: Block) -> FloatArray:
         x, blank, live = _prepared(block, given.fs)
-        noise = np.zeros_like(x)
         if obstacle is None and live.any():
             found = _separate(x if live.all() else x[live], blank[live], given.fs)
             slow = found.wander() if wander else None
             fast = found.wideband(after_baseline=wander) if wideband else None
-            noise[live] = found.in_units(slow, fast)
+            noise = found.in_units(slow, fast)
+            if not live.all():
+                noise, of_live = np.zeros_like(x), noise
+                noise[live] = of_live
             findings.add(block, blank, live, found, slow, fast)
             if wander and wideband:
                 findings.add_quality(block, blank, live, found, error_left)
-        elif wander:
-            noise += x.mean(axis=1, keepdims=True)
+        else:
+            noise = np.zeros_like(x) + wander * x.mean(axis=1, keepdims=True)
         if blank is not block.missing:
             keep_flat(noise, block, blank, given.fs, wander)
         return noise

@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 _MOST_LEADS_TOGETHER = 16
 _LONGEST_PAUSE_S = 6.0  # a longer flat stretch is no pause of the heart
-_PADDING_S = 0.1  # the least that is worth treating as padding
+_PADDING_S = 0.25  # the least that is worth treating as padding
 _HELD_S = 0.08  # no amplifier holds one value for so long, but padding and calibration pulses do
 
 
@@ -139,7 +139,9 @@ def _flat_spans(lead: FloatArray, fs: float) -> list[Span]:
     """The flat stretches, and the padding or calibration pulse that many carts put at an end of a strip."""
     spans = find_flat(lead, fs)
     reach = max(2, round(_PADDING_S * fs))
-    if len(lead) > fs and (lead[0] == lead[1] == lead[reach] or lead[-1] == lead[-2] == lead[-reach]):
+    if len(lead) > fs and any(
+        np.count_nonzero(end[1:] != end[:-1]) < reach / 10 for end in (lead[:reach], lead[-reach:])
+    ):
         held = join_spans(find_flat(lead, fs, _HELD_S), round(_HELD_S * fs))
         spans += [(start, stop) for start, stop in held if start == 0 or stop == len(lead)]
     return spans

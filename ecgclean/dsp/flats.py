@@ -29,6 +29,9 @@ def find_unusable(lead: Samples, fs: float) -> list[tuple[int, int, str]]:
         first = max(0, start - flat_length)
         values = lead[first : stop + 1]
         low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
+        at_limits = max(np.count_nonzero(values == low), np.count_nonzero(values == high))
+        if at_limits < shortest and not _may_be_flat(values, flat_length):
+            continue
         starts, stops = _constant_runs(values, shortest)
         if not len(starts):
             continue
@@ -57,8 +60,18 @@ def find_unusable(lead: Samples, fs: float) -> list[tuple[int, int, str]]:
 
 def find_flat(values: FloatArray, fs: float, shortest_s: float = _FLAT_S) -> list[Span]:
     """The stretches of one value, among samples that fit in memory."""
-    starts, stops = _constant_runs(values, max(_CLIPPED_SAMPLES, round(shortest_s * fs)))
+    shortest = max(_CLIPPED_SAMPLES, round(shortest_s * fs))
+    if not _may_be_flat(values, shortest):
+        return []
+    starts, stops = _constant_runs(values, shortest)
     return list(zip(starts.tolist(), stops.tolist(), strict=True))
+
+
+def _may_be_flat(values: FloatArray, shortest: int) -> bool:
+    """A quick look at a few samples: a flat stretch makes four of them in a row equal."""
+    some = values[:: shortest // 4]
+    same = some[1:] == some[:-1]
+    return bool(np.count_nonzero(same[:-2] & same[1:-1] & same[2:]))
 
 
 def _constant_runs(values: FloatArray, shortest: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
