@@ -2,7 +2,7 @@
 
 ECGCLEAN_DATA=FOLDER python benchmarks/speed.py [PART...]
 
-FOLDER holds mitdb/ and field/. Needs the extras `bench` and `neural`, a Unix system, and a machine with nothing else to do.
+FOLDER holds mitdb/ and field/. Needs the extras `bench` and `neural`, a Unix system, and an idle machine.
 """
 
 from __future__ import annotations

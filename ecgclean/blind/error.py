@@ -18,20 +18,20 @@ from ecgclean.blind.wiener.residual import HZ_0_8, HZ_3, HZ_26
 from ecgclean.dsp.bands import Reals
 from ecgclean.dsp.robust import percentile
 
-_NOISE_WEIGHTS = (0.034, 8.8, 0.098, 0.077)  # of the first four signs, in the noise around a window
-_LEAST_ERROR = 0.0031
-_OF_REMOVED, _REMOVED_EXPONENT = 0.049, 0.39
+_NOISE_WEIGHTS = (0.12, 15.0, 0.055, 0.11)  # of the first four signs, in the noise around a window
+_LEAST_ERROR = 0.0028
+_OF_REMOVED, _REMOVED_EXPONENT = 0.029, 0.27
 # The share of each kept power that is error, and the noise that makes it half so: a least power, plus a share of it.
 _KEPT = (
-    (0.078, 0.017, 0.5),  # residual under 2 Hz
-    (0.27, 0.022, 3.2),  # residual over 2 Hz
-    (0.49, 0.039, 2.1),  # the own shapes of odd beats
-    (1.3, 1.1, 0.44),  # the templates of rarer classes
-    (0.75, 0.85, 2.4),  # growth of the template over its weakest
+    (0.071, 0.017, 0.47),  # residual under 2 Hz
+    (1.4, 0.04, 5.7),  # residual over 2 Hz
+    (0.53, 0.04, 1.5),  # the own shapes of odd beats
+    (1.3, 1.1, 0.28),  # the templates of rarer classes
+    (0.9, 1.1, 1.9),  # growth of the template over its weakest
 )
-_OF_TEMPLATE_NOISE = 0.39
-_WITHOUT_TEMPLATE = 3.4
-_INFLATION, _INFLATED_IN = 1.9, 0.44
+_OF_TEMPLATE_NOISE = 0.29
+_WITHOUT_TEMPLATE = 3.0
+_INFLATION, _INFLATED_IN = 1.9, 0.47
 
 
 class Signs(NamedTuple):

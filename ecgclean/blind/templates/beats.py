@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ecgclean.dsp.robust import median
 from ecgclean.blind.templates.pieces import Indices
 from ecgclean.dsp.bands import Reals
 
@@ -27,6 +28,13 @@ class Beats:
     @cached_property
     def dominant(self) -> Indices:
         return np.flatnonzero(self.classes == DOMINANT)
+
+    @cached_property
+    def irregularity(self) -> float:
+        """The share of unusual beats plus the median change between neighbouring intervals: 0.03 in sinus rhythm."""
+        if len(self.times_s) < 4:
+            return 0.0
+        return float(np.mean(self.classes != DOMINANT) + median(np.abs(np.diff(np.log(np.diff(self.times_s))))))
 
     @cached_property
     def extents_s(self) -> tuple[Reals, Reals]:

@@ -49,7 +49,9 @@ class QrsView:
 
     def aligned(self, at: Reals, template: Reals) -> Reals:
         """`at`, moved by under a sample to fit the template best: one Gauss-Newton step."""
-        slope = (cut_out(template, np.array([0.05, -0.05]), self.length) * np.float32([[10], [-10]])).sum(axis=1)
+        slope = (cut_out(template, np.array([0.05, -0.05]), self.length) * np.array([[10], [-10]], np.float32)).sum(
+            axis=1
+        )
         slope[:, :2] = slope[:, -2:] = 0
         weighted = slope * self.weights
         shifts = np.einsum("lbt,lt->b", self.cut(at) - template[:, None], weighted) / ((slope * weighted).sum() + TINY)

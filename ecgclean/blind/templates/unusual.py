@@ -12,10 +12,10 @@ from ecgclean.dsp.gaps import fill_gaps
 from ecgclean.dsp.smoothing import running_mean, soft_gate
 
 _BEFORE_S, _AFTER_S = 0.18, 0.56  # a wide complex with its T wave
+_LONGEST_S = 0.8
 _EDGE_S = 0.07
 _SHOULDER_S = 0.02
 _SLOWEST_BEAT_HZ = 1.6  # RMS frequency: a ventricular beat has 3 Hz or more, and an electrode's swing less
-_NOISE_WEIGHT = 0.7  # under 1, to keep more of a beat than its noise alone would suggest; tuned
 
 
 def own_shapes(rest: Reals, fs: float, beats: Beats) -> Reals:
@@ -24,8 +24,11 @@ def own_shapes(rest: Reals, fs: float, beats: Beats) -> Reals:
     unusual = np.flatnonzero(beats.classes != DOMINANT)
     if not len(unusual):
         return shapes
-    ends = np.minimum(_AFTER_S, np.append(np.diff(beats.times_s), np.inf)[unusual] - _BEFORE_S + _EDGE_S)
-    since = np.arange(-round((_BEFORE_S + 0.1) * fs), round((_AFTER_S + 0.1) * fs) + 1) / fs
+    to_next = np.append(np.diff(beats.times_s), np.inf)[unusual] - _BEFORE_S + _EDGE_S
+    # Between two such beats there may be a third that the detector missed.
+    in_run = np.append(np.diff(unusual) == 1, False) & (to_next < _LONGEST_S)
+    ends = np.where(in_run, to_next, np.minimum(_AFTER_S, to_next))
+    since = np.arange(-round((_BEFORE_S + 0.1) * fs), round((ends.max() + 0.1) * fs) + 1) / fs
     windows = (np.minimum(since + _BEFORE_S, ends[:, None] - since) / _EDGE_S).clip(0, 1).astype(np.float32)
     starts = (beats.times_s[unusual] + since[0]) * fs
     inside = lay_in(windows[None], starts, np.zeros((1, rest.shape[1]), np.float32))[0] > 0.1
@@ -42,7 +45,7 @@ def own_shapes(rest: Reals, fs: float, beats: Beats) -> Reals:
     noise = mean_square(usual - usual[..., :1] * (1 - ramp) - usual[..., -1:] * ramp)
     after = np.searchsorted(beats.dominant, unusual)
     noise = (noise.take(after, axis=1, mode="clip") + noise.take(after - 1, axis=1, mode="clip")) / 2
-    gains = np.clip(1 - _NOISE_WEIGHT * noise / (power + 1e-20), 0, 1)
+    gains = np.clip(1 - noise / (power + 1e-20), 0, 1)
     squared_hz = mean_square(np.diff(pieces)) / (mean_square(pieces) + 1e-20) * (fs / (2 * np.pi)) ** 2
     gains *= soft_gate(squared_hz, _SLOWEST_BEAT_HZ**2)
     return lay_in(pieces * gains[..., None], starts, shapes)

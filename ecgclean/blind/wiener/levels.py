@@ -82,7 +82,9 @@ def _smoothed_powers(residual: Residual) -> tuple[Reals, Reals]:
 
 def _strengths(residual: Residual, noise: Reals, hiss: Reals) -> tuple[Reals, Reals]:
     """Motion and hiss, in units of the strength at which removing them does more good than harm."""
-    motion = _weighted_sum(tuning.MOTION_GATE, noise)
+    # Templates fit an irregular rhythm poorly, so what they leave above the drift proves less.
+    trust = 1 / (1 + (residual.irregularity / tuning.IRREGULAR) ** 2)
+    motion = _weighted_sum((tuning.MOTION_GATE[0], *(trust * weight for weight in tuning.MOTION_GATE[1:])), noise)
     muscle = _weighted_sum(tuning.HISS_GATE, hiss)
     usual = residual.mean(np.array([motion, muscle]), tuning.USUAL_REACH_S)
     of_all_leads = np.exp(np.log(usual + 1e-3).mean(axis=1, keepdims=True))

@@ -38,6 +38,7 @@ class Residual:
     covered: Reals  # (frames,): from 0 where no beat has a template, to 1 where all have
     unusual: Reals  # (frames,): 1 throughout an ectopic or odd beat
     unusual_qrs: Reals  # (frames,): 1 in its QRS complex
+    irregularity: float  # of the rhythm
 
     def mean(self, values: Reals, reach_s: float | Reals) -> Reals:
         return running_mean(values, reach_s * self.frame_rate)
@@ -55,6 +56,7 @@ def measure(whole: Spectrum, rest: Spectrum, predicted: Spectrum, prediction: Pr
     ecg_power = np.maximum(prediction.samples.var(axis=1), 0.5 * percentile(above_wander, 25))[:, None] + 1e-12
     powers /= ecg_power
 
+    since: Reals
     shares: Reals
     times = rest.mirrored_times(frames)
     if len(beats.times_s):
@@ -77,6 +79,7 @@ def measure(whole: Spectrum, rest: Spectrum, predicted: Spectrum, prediction: Pr
         running_mean(has_template.astype(np.float32), _COVER_REACH_S * rate),
         ((classes != DOMINANT) & (since > -0.2) & (since < 0.5)).astype(np.float32),
         ((classes != DOMINANT) & (since > -0.09) & (since < 0.13)).astype(np.float32),
+        beats.irregularity,
     )
 
 
