@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ecgclean.dsp.robust import median
 from ecgclean.blind.templates.pieces import Indices
 from ecgclean.dsp.bands import Reals
+from ecgclean.dsp.robust import median
 
 ODD, DOMINANT = -1, 0
 

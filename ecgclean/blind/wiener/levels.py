@@ -106,16 +106,18 @@ def _lone_leads(residual: Residual, level: Reals) -> Reals:
 def _oscillating(residual: Residual, hiss: Reals) -> Reals:
     """Ventricular fibrillation, torsades and coarse flutter: far more power at 2 to 10 Hz than on either side.
 
-    The leads themselves are tested as well as the residual, since a template can fit such waves by chance.
+    A template can fit such waves by chance, so the leads themselves and the template are tested as well.
     """
-    power, whole = residual.power, residual.whole_power
+    power = residual.power
     sums = [power[HZ_3:HZ_13].sum(axis=0), _weighted_sum(tuning.OSCILLATION_OVER, power)]
     waves, motion = residual.mean(np.array(sums), tuning.OSCILLATION_REACH_S)
-    sums = [_weighted_sum(weights, whole) for weights in (tuning.SINE_LIKE, tuning.SINE_LIKE_OVER)]
-    sines, others = residual.mean(np.array(sums), tuning.SINE_LIKE_REACH_S)
-    return np.maximum(
-        soft_gate(waves, motion + 0.5 * hiss + tuning.LEAST_OSCILLATION), np.square(soft_gate(sines, others + 1e-3))
-    )
+    tables = (residual.whole_power, residual.predicted_power[HZ_0_8:])
+    pairs = [
+        [_weighted_sum(weights, table) for table in tables] for weights in (tuning.SINE_LIKE, tuning.SINE_LIKE_OVER)
+    ]
+    sines, others = residual.mean(np.array(pairs), tuning.SINE_LIKE_REACH_S)
+    sine_like = soft_gate(sines, others + tuning.LEAST_SINE_LIKE).max(axis=0)
+    return np.maximum(soft_gate(waves, motion + 0.5 * hiss + tuning.LEAST_OSCILLATION), np.square(sine_like))
 
 
 def _weighted_sum(weights: tuple[float, ...], table: Reals) -> Reals:

@@ -80,6 +80,7 @@ OSCILLATION_REACH_S = 1.2
 LEAST_OSCILLATION = 0.22
 SINE_LIKE = (0, 0, 1, 1.3, 0)  # weights of the leads' own power at 0.8 to 13 Hz, for such waves
 SINE_LIKE_OVER = (0.35, 0.3, 0, 0, 2.3)  # and for what they must exceed
+LEAST_SINE_LIKE = 0.02
 SINE_LIKE_REACH_S = 0.85
 FLUTTER_LOST_IN = 3.2  # the noise power in which a spectral peak is no longer believed
 
