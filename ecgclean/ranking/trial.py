@@ -12,6 +12,7 @@ from ecgclean.core.errors import DivergenceError, describe_failure
 from ecgclean.core.samples import Samples
 from ecgclean.core.stage import LeadOutput, StageInput
 from ecgclean.core.step import Step
+from ecgclean.dsp.qrs import Indices
 from ecgclean.metrics.scorer import removed_and_kept, score_leads
 from ecgclean.ranking.candidates import Candidate
 from ecgclean.ranking.cases import Case, uses_added
@@ -42,7 +43,7 @@ def try_candidate(candidate: Candidate, case: Case, briefly: bool) -> Trial:
         cleaned = [runs[-1][1].samples for runs in stages]
         return Trial(
             "ok",
-            metrics=_score(case, cleaned, briefly),
+            metrics=_score(case, cleaned, stages[0][-1][1].beats, briefly),
             derived=[[output.params for _, output in runs] for runs in stages],
             warnings=[warning for runs in stages for _, output in runs for warning in output.warnings],
             changed=any(samples is not lead for samples, lead in zip(cleaned, case.leads, strict=True)),
@@ -52,12 +53,12 @@ def try_candidate(candidate: Candidate, case: Case, briefly: bool) -> Trial:
         return Trial("diverged" if isinstance(error, DivergenceError) else "failed", describe_failure(error))
 
 
-def _score(case: Case, cleaned: list[Samples], briefly: bool) -> list[dict[str, Any]]:
+def _score(case: Case, cleaned: list[Samples], beats: Indices | None, briefly: bool) -> list[dict[str, Any]]:
     """`briefly` leaves out the spectra and average beats, where a truth tells what they only estimate."""
     if briefly and case.judges:
         scores = list(map(removed_and_kept, case.leads, cleaned))
     else:
-        scores = score_leads(case.leads, cleaned, case.fs, lines=case.lines)
+        scores = score_leads(case.leads, cleaned, case.fs, lines=case.lines, beats=beats)
     if not case.judges:
         return scores
     return [judge.errors(lead) | score for judge, lead, score in zip(case.judges, cleaned, scores, strict=True)]
@@ -72,7 +73,10 @@ def run_candidate(candidate: Candidate, case: Case) -> Stages:
         given = StageInput(case.fs, [case.leads[n] for n in group], known_lines=[case.lines[n] for n in group])
         runs = run_steps(candidate.steps, given, partial(case.references, lead=group[0]))
         if may_retreat(runs):
-            retreat(given.leads, runs, partial(score_leads, given.leads, fs=case.fs, lines=given.known_lines))
+            beats = runs[-1][1][0].beats
+            retreat(
+                given.leads, runs, partial(score_leads, given.leads, fs=case.fs, lines=given.known_lines, beats=beats)
+            )
         stages += [[(step, outputs[place]) for step, outputs in runs] for place in range(len(group))]
     return stages
 

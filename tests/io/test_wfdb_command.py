@@ -24,7 +24,8 @@ def test_conversion_round_trips(tmp_path, format):
     )  # fmt: skip
     wfdb.wrann("rec", "atr", np.array([5, 900]), ["N", "V"], write_dir=str(tmp_path))
     (report,) = convert(tmp_path / "rec.dat", "-o", tmp_path / "out")
-    assert not report["warnings"]
+    (warning,) = report["warnings"]
+    assert warning.startswith("100% of the record is unusable")  # The samples are random numbers.
     before, after = (wfdb.rdrecord(str(tmp_path / name)) for name in ("rec", "out"))
     assert_array_equal(after.p_signal, before.p_signal)
     assert (after.sig_name, after.units, after.comments[0]) == (before.sig_name, before.units, "Age: 7")

@@ -6,8 +6,16 @@ import numpy as np
 
 from ecgclean.blind.templates.beats import DOMINANT, ODD, Beats, distance_to_nearest
 from ecgclean.blind.templates.pieces import Indices, cut_out
-from ecgclean.blind.templates.shapes import TINY, QrsView, WaveView, weighted_mean
-from ecgclean.blind.templates.tracking import FEWEST_BEATS, REFRACTORY_S, Track, between_samples, match, track_commonest
+from ecgclean.blind.templates.shapes import TINY, QrsView, WaveView, mean_square, weighted_mean
+from ecgclean.blind.templates.tracking import (
+    FEWEST_BEATS,
+    REFRACTORY_S,
+    SILENT,
+    Track,
+    between_samples,
+    match,
+    track_commonest,
+)
 from ecgclean.dsp.bands import Reals, Spectrum
 from ecgclean.dsp.gaps import Mask
 from ecgclean.dsp.robust import median, percentile, running_median
@@ -83,7 +91,9 @@ def _fits_template(qrs: QrsView, waves: WaveView, track: Track, template: Reals,
     noise = np.minimum(noise, 3 * qrs.noise_at(track.at))
     complexes = qrs.cut(track.at)
     sizes = (np.einsum("lbt,lt->lb", complexes, template) * qrs.weights).sum(axis=0) / (qrs.length * typical + TINY)
-    misfits = qrs.power(complexes - np.clip(sizes, *_SIZE_RANGE)[:, None] * template[:, None])
+    heard = mean_square(complexes) > SILENT * mean_square(template)[:, None]
+    sizes /= (heard * qrs.weights * mean_square(template)[:, None]).sum(axis=0) / (typical + TINY) + TINY
+    misfits = qrs.power(complexes - (heard * np.clip(sizes, *_SIZE_RANGE))[:, :, None] * template[:, None])
     misfits /= _QRS_MISFIT[0] * typical + _QRS_MISFIT[1] * noise + TINY
 
     # In the QRS band a wide beat can pass for a normal one, so a doubtful beat must fit with its T wave too.
@@ -92,7 +102,7 @@ def _fits_template(qrs: QrsView, waves: WaveView, track: Track, template: Reals,
     wave_noise = np.minimum(running_median(waves.misfits, 2), 8 * percentile(waves.misfits, 33))
     wave_fits = waves.misfits < _WAVE_MISFIT[0] + _WAVE_MISFIT[1] * wave_noise
     not_by_chance = np.maximum(running_median(track.evidence, 3), track.evidence / 2) > _LEAST_FIT
-    return (misfits < 1) & (wave_fits | ~doubtful) & not_by_chance
+    return (misfits < 1) & (wave_fits | ~doubtful | ~heard.all(axis=0)) & not_by_chance
 
 
 def _hidden_beats(waves: WaveView, known_s: Reals, usual_s: float) -> Reals:

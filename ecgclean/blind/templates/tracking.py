@@ -21,6 +21,7 @@ from ecgclean.dsp.smoothing import running_mean
 
 FEWEST_BEATS = 3
 REFRACTORY_S = 0.22
+SILENT = 0.002  # of a complex's energy: a lead with less is in a gap, and says nothing for or against a beat
 
 _OWN_VARIATION = 0.02  # of a complex's energy: caps the evidence for a perfect match
 _WHITENED_BAND_HZ = (5.0, 38.0)
@@ -129,7 +130,8 @@ def _power_ratios(x: Reals, template: Reals, own_variation: float, ratios: Reals
         floor = np.float32(own_variation) * energy
         for at in range(count):
             left = max(powers[at] - np.float32(2) * products[at] + energy, np.float32(0))
-            ratios[lead, at] = (powers[at] + floor) / (left + floor)
+            silent = powers[at] < np.float32(SILENT) * energy
+            ratios[lead, at] = np.float32(1) if silent else (powers[at] + floor) / (left + floor)
 
 
 @jit.kernel

@@ -57,7 +57,10 @@ def split(residual: Residual, levels: Levels, second_heart: bool) -> Split:
 
 def _visible_waves(residual: Residual, levels: Levels) -> Reals:
     """(leads, frames) from 0 to 1: a wave as brief as a P wave, and smaller than a beat, stands above the noise."""
-    ratios = residual.power[HZ_3:HZ_26] / (levels.background[HZ_3:HZ_26] + tuning.LEAST_WAVE_BACKGROUND)
+    background = levels.background[HZ_3:HZ_26]
+    # Hiss has chance peaks of its own in these bands.
+    background = background + np.minimum(background, tuning.WAVES_IN_HISS * levels.hiss) + tuning.LEAST_WAVE_BACKGROUND
+    ratios = residual.power[HZ_3:HZ_26] / background
     clearness = np.einsum("b,blf->lf", np.array(tuning.WAVE_GATE, np.float32)[: len(ratios)], ratios)
     clearness, size = residual.mean(
         np.array([clearness, residual.power[HZ_1_6:HZ_26].sum(axis=0)]), tuning.WAVE_REACH_S

@@ -50,7 +50,7 @@ LONE_TIMES_MEDIAN = (11, 8.4, 8, 9.6, 14, 22, 14, 13, 12, 15)
 LONE_LEAST = (0.0095, 0.0093, 0.011, 0.014, 0.044, 0.04, 0.03, 0.012, 0.006, 0.0056)
 
 # The Wiener gain
-NOISE_WEIGHT = (0.77, 0.44, 0.5, 0.46, 0.54, 0.84, 1.1, 1, 0.9, 0.92)
+NOISE_WEIGHT = (0.74, 0.43, 0.5, 0.47, 0.65, 1, 1.2, 1.1, 0.9, 0.9)
 # Power that the heart may always have:
 HEART_FLOOR = (0.001, 0.0017, 0.0012, 0.002, 0.003, 0.003, 0.0015, 0.0005, 0.00026, 0.00015)
 # More of that in an ectopic beat:
@@ -61,13 +61,14 @@ QRS_VARIATION = 1.0  # more, times the measured variation of the complexes; not 
 PEAK_THRESHOLD = (3.7, 4.7, 4.9, 2.5, 3.9, 2.6, 3, 5.4, 7.2, 11)  # times the noise: power over this is the heart's
 PEAKS_IN_HEAVY_NOISE = (26, 26, 24, 29, 30, 26, 13, 4.1, 1, 0.71)  # its relative rise for each unit of noise power
 ODD_PEAKS = 0.4  # the share of that rise in the complex of an odd beat
-TEMPLATE_NOISE = (0, 0, 0, 0, 0, 0.98, 3.2, 4.8, 6, 5.2)  # times the noise that averaging is expected to leave
+TEMPLATE_NOISE = (0, 0, 0, 0, 0, 1, 4.5, 6.5, 8, 8)  # times the noise that averaging is expected to leave
 
 # What is spared, as a share of each band, and how it is recognised
 WAVE_KEPT = (0.07, 0.08, 0.18, 0.55, 1, 1, 1, 0.4, 0, 0)
 WAVE_GATE = (0.012, 0.17, 0.025)  # weights of power over background at 3.2, 6.4 and 13 Hz
 WAVE_REACH_S = 0.07
 LEAST_WAVE_BACKGROUND = 0.00025
+WAVES_IN_HISS = 0.2  # of the hiss: added to that background, which it may double
 LARGEST_WAVE = 0.55
 SPIKE_KEPT = (0, 0, 0, 0, 0.5, 0.9, 1, 1, 1, 1)
 SPIKE_GATE = 24  # power over background above 35 Hz
