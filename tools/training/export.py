@@ -7,21 +7,20 @@ from pathlib import Path
 
 import torch
 
-from ecgclean.blind.neural.frames import FRAME
 from training.network import Denoiser
 
 
 def export(network: Denoiser, path: Path) -> None:
-    free = {0: "frames", 1: "samples"}
+    samples, cells = {0: "frames", 1: "samples"}, {0: "frames", 1: "cells"}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The tracing exporter is deprecated, but leaves no source paths in the file.
         torch.onnx.export(
             network.eval(),
-            (torch.zeros(2, FRAME),),
+            (torch.zeros(2, 4096, 3),),
             path,
-            input_names=["noisy"],
-            output_names=["noise"],
-            dynamic_axes={"noisy": free, "noise": free},
+            input_names=["bands"],
+            output_names=["noise", "benefit", "log_error"],
+            dynamic_axes={"bands": samples, "noise": samples, "benefit": cells, "log_error": cells},
             opset_version=17,
             dynamo=False,
         )

@@ -1,4 +1,4 @@
-"""A 1-D U-Net that estimates the noise in a frame. Attention lets each beat consult the others."""
+"""A 1-D U-Net (Ronneberger and others, 2015) with self-attention, by which each beat consults the others."""
 
 from __future__ import annotations
 
@@ -8,12 +8,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-PATCH = 4
-WIDTHS = (32, 48, 64, 96, 112)  # at 1/4 to 1/64 of the rate
-_ATTENDING_LEVELS = (2, 3)
+from ecgclean.blind.neural.frames import CELL
+
+_PATCH = 4  # samples to one step of the finest level
+_BANDS = 3
+_WIDTHS = (32, 48, 64, 80, 96)  # at 1/4 to 1/64 of the rate
+_HEADS = (0, 1, 2, 2, 2)  # of attention, at each level
 _HEAD_WIDTH = 32
-# Log odds against opening the gate, in use but not in training: harm is worse than noise left in.
-_CAUTION = 2.0
+_JUDGE_WIDTH = 48
+_LINEAR_UP_TO = 4.0  # larger inputs are compressed, in units of the frame's scale
 
 
 class Conv(nn.Module):
@@ -60,47 +63,55 @@ class Attention(nn.Module):
             part.reshape(x.shape[0], -1, self.heads, _HEAD_WIDTH).transpose(1, 2)
             for part in (self.query(normal), self.key(normal), self.value(x))
         )
+        # Written out, since PyTorch's fused attention trains three times as slowly on a processor.
         mixed = torch.softmax((query * _HEAD_WIDTH**-0.5) @ key.transpose(2, 3), dim=3) @ value
         return x + self.out(mixed.transpose(1, 2).reshape(x.shape[0], -1, self.heads * _HEAD_WIDTH))
 
 
 class Denoiser(nn.Module):
-    """(frames, samples) to the noise in them. A gate that can shut makes it easy to leave a clean signal alone."""
+    """From the bands of `frames.prepare` to the noise in them, and a judgement of that estimate for each cell."""
 
     def __init__(self) -> None:
         super().__init__()
-        pairs = list(pairwise(WIDTHS))
-        self.stem = Conv(PATCH, WIDTHS[0], 5)
-        self.encoders = nn.ModuleList(Block(width) for width in WIDTHS[:-1])
+        pairs = list(pairwise(_WIDTHS))
+        self.stem = Conv(_BANDS * _PATCH, _WIDTHS[0], 3, gain=1.5)
+        self.encoders = nn.ModuleList(Block(width) for width in _WIDTHS[:-1])
         self.downs = nn.ModuleList(nn.Linear(2 * fine, coarse) for fine, coarse in pairs)
-        self.middle = nn.Sequential(Block(WIDTHS[-1], 2), Attention(WIDTHS[-1], 2), Block(WIDTHS[-1], 4))
+        self.middle = nn.Sequential(Block(_WIDTHS[-1], 2), Attention(_WIDTHS[-1], _HEADS[-1]), Block(_WIDTHS[-1], 4))
         self.ups = nn.ModuleList(nn.Linear(coarse, 2 * fine) for fine, coarse in pairs)
-        self.decoders = nn.ModuleList(
-            nn.Sequential(Block(width), Attention(width, level - 1), Block(width))
-            if level in _ATTENDING_LEVELS
-            else Block(width)
-            for level, width in enumerate(WIDTHS[:-1])
-        )
-        self.head = Conv(WIDTHS[0], 2 * PATCH, 3, gain=0.1)
-        self.gate = nn.Sequential(nn.LayerNorm(WIDTHS[-1]), nn.Linear(WIDTHS[-1], 48), nn.ReLU(), nn.Linear(48, 2))
+        self.decoders = nn.ModuleList([Block(_WIDTHS[0])])
+        self.decoders.append(nn.Sequential(Attention(_WIDTHS[1], _HEADS[1]), Block(_WIDTHS[1], 2)))
+        for width, heads in zip(_WIDTHS[2:-1], _HEADS[2:-1], strict=True):
+            self.decoders.append(nn.Sequential(Block(width), Attention(width, heads), Block(width, 2)))
+        self.head = Conv(_WIDTHS[0], (1 + _BANDS) * _PATCH, 3, gain=0.1)
+        self.summary = nn.Sequential(nn.LayerNorm(4 * _WIDTHS[2]), nn.Linear(4 * _WIDTHS[2], _JUDGE_WIDTH))
+        self.levels = nn.Linear(4, _JUDGE_WIDTH)
+        self.judge = nn.Sequential(Block(_JUDGE_WIDTH, 2), nn.ReLU())
+        self.verdict = nn.Sequential(nn.Linear(2 * _JUDGE_WIDTH, _JUDGE_WIDTH), nn.ReLU(), nn.Linear(_JUDGE_WIDTH, 2))
 
-    def forward(self, frames: Tensor) -> Tensor:
-        noise, openness = self.noise_and_openness(frames, _CAUTION)
-        return noise * openness
-
-    def noise_and_openness(self, frames: Tensor, caution: float = 0.0) -> tuple[Tensor, Tensor]:
-        count = frames.shape[0]
-        patches = frames.reshape(count, -1, PATCH)
-        x = self.stem(patches)
-        skips = []
+    def forward(self, bands: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The noise; the log odds that taking it off does good; and the natural log of the error's power."""
+        count = bands.shape[0]
+        compressed = bands * torch.rsqrt(torch.sqrt(1 + (bands / _LINEAR_UP_TO).square()))
+        x = self.stem(compressed.reshape(count, -1, _BANDS * _PATCH))
+        skips, decoded = [], {}
         for encoder, down in zip(self.encoders, self.downs, strict=True):
             skips.append(encoder(x))
             x = down(skips[-1].reshape(count, -1, down.in_features))
         x = self.middle(x)
-        here, anywhere = self.gate(x).float().chunk(2, dim=2)
-        gate = torch.sigmoid(here + anywhere.mean(dim=1, keepdim=True) + (2 - caution)).transpose(1, 2)
         for level in reversed(range(len(skips))):
-            x = self.decoders[level](skips[level] + self.ups[level](x).reshape(count, -1, WIDTHS[level]))
-        added, share = self.head(x).float().chunk(2, dim=2)
-        openness = functional.interpolate(gate, scale_factor=PATCH * 2.0 ** len(skips), mode="linear")
-        return (added + share * patches).reshape(count, -1), openness.squeeze(1)
+            x = self.decoders[level](skips[level] + self.ups[level](x).reshape(count, -1, _WIDTHS[level]))
+            decoded[level] = x
+        # A share of each band plus a free term: shares alone pass or stop large noise exactly.
+        added, *shares = self.head(x).float().chunk(1 + _BANDS, dim=2)
+        slow, middle, fast = (band.reshape(count, -1, _PATCH) for band in bands.unbind(dim=2))
+        noise = (added + (0.5 + shares[0]) * slow + shares[1] * middle + shares[2] * fast).reshape(count, -1, CELL)
+        benefit, log_error = self._judgement(decoded[2], noise.detach(), (slow + middle + fast).reshape_as(noise))
+        return noise.reshape(count, -1), benefit, log_error
+
+    def _judgement(self, features: Tensor, noise: Tensor, whole: Tensor) -> tuple[Tensor, Tensor]:
+        parts = (noise, noise - noise.mean(dim=2, keepdim=True), noise[..., 1:] - noise[..., :-1], whole - noise)
+        levels = torch.log(torch.stack([part.square().mean(dim=2) for part in parts], dim=2) + 1e-5) / 3 + 1
+        x = self.judge(self.summary(features.reshape(noise.shape[0], -1, 4 * _WIDTHS[2])) + self.levels(levels))
+        verdict = self.verdict(torch.cat([x, x.mean(dim=1, keepdim=True).expand_as(x)], dim=2)).float()
+        return 2 + 2 * verdict[..., 0], 2 * verdict[..., 1] - 3

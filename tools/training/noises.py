@@ -1,69 +1,107 @@
-"""Noise to train against: recorded noise at other speeds and colours, simulated noise, and their mixtures."""
+"""Noise to train against: recorded noise at other speeds and colours, and simulated noise of the kinds that we lack."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft
+from numpy.random import Generator
+from scipy import fft, signal
 
-from ecgclean.blind.neural.frames import RATE_HZ
+from ecgclean.blind.neural.frames import RATE_HZ, cosine_hz
 from ecgclean.core.samples import FloatArray
 from training.corpus import Corpus
-from training.shaping import log_uniform, random_colour, slow_wave, spectrum_at_length
+from training.shaping import (
+    choose,
+    high_pass,
+    log_uniform,
+    oscillation,
+    random_colour,
+    slow_wave,
+    spectrum_at_length,
+)
 
-_MARGIN = 256
-# Share of examples, then mean and spread of the input's SNR in dB.
-_RECIPES = {"white": (0.1, 7, 6), "bw": (0.17, 2, 7), "ma": (0.18, 7, 6.5), "em": (0.25, 7, 6), "mix": (0.3, 3, 6)}
-_MIX_LEVELS = {"bw": 1.0, "ma": 0.6, "em": 0.6, "white": 0.25, "tone": 0.05}
-_SNR_RANGE_DB = (-14, 22)
+LENGTH = 10_240
+
+_HZ = cosine_hz(LENGTH)
+_SHARES = {
+    "handheld": 0.27, "resting": 0.17, "emg": 0.11, "em": 0.11, "ma": 0.07, "bw": 0.06,
+    "white": 0.05, "coloured": 0.06, "gait": 0.05, "contact": 0.04, "hum": 0.01,
+}  # fmt: skip
+# Slow noise comes larger than hiss: this is added to an example's SNR, in dB.
+_SNR_OFFSETS_DB = {"handheld": -3, "bw": -4, "em": -1, "emg": 3, "white": 5, "ma": 1, "hum": 14}
+_JOIN = 64  # samples over which two recordings are cross-faded
 
 
-def draw_noise(corpus: Corpus, rng: np.random.Generator, length: int) -> FloatArray:
-    """Noise for an ECG of unit power."""
-    recipe = rng.choice(list(_RECIPES), p=[share for share, _, _ in _RECIPES.values()])
-    if recipe == "mix":
-        levels = {kind: level * np.exp(rng.normal(0, 0.6)) for kind, level in _MIX_LEVELS.items()}
-        levels = {kind: level for kind, level in levels.items() if rng.random() < (0.15 if kind == "tone" else 0.85)}
+def invent_noise(corpus: Corpus, rng: Generator) -> FloatArray:
+    """LENGTH samples of one kind of noise, at about unit power."""
+    kind = choose(rng, _SHARES)
+    if kind in corpus.noise:
+        spectrum = _recorded(corpus.noise[kind], rng, 0.35 if kind == "emg" else 0.22)
     else:
-        levels = {recipe: 1.0}
-    noise = sum(level * _one_kind(corpus, rng, kind, length) for kind, level in (levels or {"em": 1.0}).items())
-    snr_db = np.clip(rng.normal(*_RECIPES[recipe][1:]), *_SNR_RANGE_DB)
-    noise = noise / noise.std() * 10 ** (-snr_db / 20)
-    if rng.random() < 0.08:  # Noise that starts or stops within the frame.
-        noise *= np.clip(3 * slow_wave(rng, length, rng.uniform(600, 2000)) + 1, 0, 1)
-    return noise
+        spectrum = fft.dct(_SIMULATORS[kind](rng).astype(np.float32))
+    if rng.random() < (0.3 if kind == "white" else 0.65):
+        spectrum = spectrum * random_colour(rng, _HZ, rng.uniform(1, 5))
+    if kind != "bw" and rng.random() < 0.15:  # Many recorders take the drift out themselves.
+        spectrum = spectrum * high_pass(_HZ, log_uniform(rng, 0.2, 1.5), 4)
+    spectrum[0] = 0
+    noise = fft.idct(spectrum.astype(np.float32))
+    if rng.random() < (0.7 if kind in ("coloured", "hum") else 0.15):
+        noise = noise * np.exp(rng.uniform(0.3, 1) * slow_wave(rng, LENGTH, log_uniform(rng, 0.3, 5)))
+    return (noise / (noise.std() + 1e-12) * 10 ** (-_SNR_OFFSETS_DB.get(kind, 0) / 20)).astype(np.float32)
 
 
-def _one_kind(corpus: Corpus, rng: np.random.Generator, kind: str, length: int) -> FloatArray:
-    total = fft.next_fast_len(length + 2 * _MARGIN, real=True)
-    hz = fft.rfftfreq(total, 1 / RATE_HZ)
-    if kind == "tone":  # What a mains stage leaves around a step.
-        envelope = np.exp(1.5 * slow_wave(rng, length, rng.uniform(40, 600)))
-        noise = envelope * np.sin(2 * np.pi * rng.uniform(49, 61) * np.arange(length) / RATE_HZ)
-    elif kind == "white" and rng.random() < 0.7:
-        noise = rng.standard_normal(length)
-    elif kind == "white":
-        noise = fft.irfft(fft.rfft(rng.standard_normal(total)) * random_colour(rng, hz, 3), total)[:length]
-    else:
-        # A lead is the difference of a few electrodes.
-        spectrum = sum(
-            rng.standard_normal() * _recorded(corpus.noise[kind], rng, total) for _ in range(rng.choice((1, 1, 2, 3)))
-        )
-        invented = rng.random() < 0.12
-        if invented:
-            spectrum = abs(spectrum) * np.exp(2j * np.pi * rng.random(len(hz)))
-        if rng.random() < 0.6:
-            spectrum = spectrum * random_colour(rng, hz, 4 if invented else 2.5)
-        if rng.random() < 0.06:  # Many recorders take the drift out themselves.
-            spectrum = spectrum * (1 - 1 / (1 + (hz / rng.uniform(0.2, 0.8)) ** 4))
-        noise = fft.irfft(spectrum, total)[_MARGIN : _MARGIN + length]
-        if invented or rng.random() < 0.15:
-            noise = (noise - noise.mean()) * np.exp(0.5 * slow_wave(rng, length, log_uniform(rng, 150, 1200)))
-    return noise / (noise.std() + 1e-12)
+def _recorded(records: list[FloatArray], rng: Generator, speed_spread: float) -> FloatArray:
+    """The spectrum of pieces of recordings, joined until they are long enough."""
+    taken = fft.next_fast_len(int(LENGTH * np.exp(rng.normal(0, speed_spread))), real=True)
+    joined, filled = np.zeros(taken, np.float32), 0
+    while filled < taken:
+        channels = records[rng.integers(len(records))]
+        first = rng.integers(max(channels.shape[1] - taken, channels.shape[1] // 6))
+        one, other = channels[rng.integers(len(channels), size=2), first : first + taken]
+        piece = (one + rng.normal(0, 0.7) * (rng.random() < 0.5) * other)[:: -1 if rng.random() < 0.2 else 1]
+        piece = (piece - piece.mean()) / (piece.std() + 1e-6) * np.exp(rng.normal(0, 0.25))
+        start = max(0, filled - _JOIN)
+        piece = piece[: taken - start]
+        share = np.minimum(1, np.arange(len(piece)) / _JOIN) if filled else 1
+        filled = start + len(piece)
+        joined[start:filled] += share * (piece - joined[start:filled])
+    return spectrum_at_length(joined, LENGTH)
 
 
-def _recorded(channels: FloatArray, rng: np.random.Generator, length: int) -> FloatArray:
-    taken = fft.next_fast_len(int(length * np.exp(rng.normal(0, 0.18))), real=True)
-    first = rng.integers(channels.shape[1] - taken)
-    angle = rng.integers(2) * np.pi / 2 if rng.random() < 0.5 else rng.uniform(0, np.pi)
-    piece = np.cos(angle) * channels[0, first : first + taken] + np.sin(angle) * channels[-1, first : first + taken]
-    return spectrum_at_length((piece[::-1] if rng.random() < 0.2 else piece).astype(np.float32), length)
+def _white(rng: Generator) -> FloatArray:
+    return rng.standard_normal(LENGTH)
+
+
+def _coloured(rng: Generator) -> FloatArray:
+    """A band anywhere from wander to muscle noise."""
+    centre = log_uniform(rng, 0.3, 70)
+    gains = high_pass(_HZ, centre / rng.uniform(1, 5), 2) / (1 + (_HZ / centre) ** rng.uniform(0.8, 3))
+    return fft.idct(gains * rng.standard_normal(LENGTH))
+
+
+def _gait(rng: Generator) -> FloatArray:
+    """The swing and jolt of walking or running, with some wander and muscle noise."""
+    steps_hz = rng.uniform(0.8, 3.1)
+    swing = oscillation(rng, LENGTH, steps_hz, log_uniform(rng, 0.015, 0.12), 7, rng.uniform(0.8, 2))
+    swing *= np.exp(rng.uniform(0.15, 0.5) * slow_wave(rng, LENGTH, log_uniform(rng, 0.3, 2)))
+    rest = _coloured(rng)
+    hiss = log_uniform(rng, 0.01, 0.3) * (1 + rng.random() * np.tanh(swing)) * _white(rng)
+    return swing + log_uniform(rng, 0.2, 1.2) * rest / rest.std() + hiss
+
+
+def _contact(rng: Generator) -> FloatArray:
+    """Jumps of an electrode's potential, which decay through the amplifier's high-pass."""
+    jumps, count = np.zeros(LENGTH), rng.integers(3, 30)
+    jumps[rng.integers(LENGTH, size=count)] = rng.standard_normal(count) * np.exp(rng.normal(0, 0.6, count))
+    for time_constant_s in (log_uniform(rng, 0.1, 3), log_uniform(rng, 0.002, 0.08)):
+        jumps = signal.lfilter([1], [1, -np.exp(-1 / (time_constant_s * RATE_HZ))], jumps)
+    rest = _coloured(rng)
+    return jumps / jumps.std() + log_uniform(rng, 0.02, 0.4) * rest / rest.std()
+
+
+def _hum(rng: Generator) -> FloatArray:
+    """What the mains stage leaves around a jump in the interference."""
+    tone = np.sin(2 * np.pi * rng.uniform(48, 62) * np.arange(LENGTH) / RATE_HZ)
+    return tone * np.exp(1.5 * slow_wave(rng, LENGTH, log_uniform(rng, 0.1, 2)))
+
+
+_SIMULATORS = {"white": _white, "coloured": _coloured, "gait": _gait, "contact": _contact, "hum": _hum}

@@ -1,47 +1,68 @@
-"""Lets leads correct each other: the heart and the noise each reach them in patterns of their own."""
+"""Lets leads correct each other. The method is our own.
+
+The heart reaches all leads in a few patterns, while noise mostly sits on one electrode at a time. So each lead's
+cleaned signal is taken as a measurement with the error that the network states, and a linear minimum mean square error
+estimate from all leads replaces it. A lead that is sure of itself hardly changes.
+"""
 
 from __future__ import annotations
 
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from ecgclean.blind.neural.frames import RATE_HZ
+from ecgclean.blind.neural.network import Estimate
 from ecgclean.core.samples import FloatArray
+from ecgclean.dsp.overlap import overlapping_windows
+from ecgclean.dsp.smoothing import running_mean
 
 _FEWEST_LEADS = 3
-_WINDOW = 4096  # short enough for a burst on one electrode to show in the covariances
-_BAND_EDGES_HZ = (0.0, 0.6, 1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 90.0, np.inf)
-_SHARE = 0.4
-_RIDGE = 1e-5  # derived leads make the covariances singular
+_WINDOW_S = 10.0  # for the heart's covariance: several beats, and short enough for one odd beat to show in it
+_ERROR_REACH_S = 0.15
+_STEP = 16  # samples that share one solution
+_UNKNOWN_ERROR = 100.0  # of a lead where it has no signal, in units of its power
+_LEAST_ERROR = 1e-6  # the same unit; derived leads make the covariance singular
+_DERIVED_POWER = 1e-4  # the same unit; a sum of leads with less power than this holds only rounding errors
 
 
-def refine_across_leads(x: FloatArray, noise: FloatArray) -> FloatArray:
-    """Blend each lead's own `noise` with a Wiener estimate from all leads, whose covariances that noise supplies."""
+def refine_across_leads(x: FloatArray, estimate: Estimate) -> Estimate:
+    if len(x) < _FEWEST_LEADS:
+        return estimate
+    heart = (x - estimate.trend - estimate.noise) * estimate.judged
+    # Scaling lead by lead keeps the result independent of each lead's units.
+    size = np.where(heart.any(axis=1), heart.std(axis=1), 1.0)[:, None]
+    errors = running_mean(estimate.error_power / size**2, _ERROR_REACH_S * RATE_HZ).astype(float) + _LEAST_ERROR
+    errors[~estimate.judged] = _UNKNOWN_ERROR
+    heart, change = heart / size, np.zeros_like(x)
+    length = min(round(_WINDOW_S * RATE_HZ), x.shape[1]) // _STEP * _STEP
+    for part, weights in overlapping_windows(x.shape[1], length):
+        change[:, part] += weights * _likely_error(heart[:, part], errors[:, part])
+    return replace(estimate, noise=estimate.noise + size * change * estimate.judged)
+
+
+def keep_derived_leads(x: FloatArray, noise: FloatArray) -> FloatArray:
+    """The nearest noise that obeys the linear relations among the leads of `x`, such as III = II - I."""
     if len(x) < _FEWEST_LEADS:
         return noise
-    length = min(_WINDOW, x.shape[1])
-    count = -(-2 * (x.shape[1] - length) // length) + 1
-    taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2 + 1e-6
-    change, weights = np.zeros_like(x), np.zeros(x.shape[1])
-    for start in np.linspace(0, x.shape[1] - length, count).astype(int):
-        part = slice(start, start + length)
-        change[:, part] += taper * _wiener_change(x[:, part], noise[:, part])
-        weights[part] += taper
-    return noise + _SHARE * change / weights
+    heart = x - noise
+    size = np.where(heart.std(axis=1) > 0, heart.std(axis=1), 1.0)[:, None]
+    centred = (x - x.mean(axis=1, keepdims=True)) / size
+    powers, sums = np.linalg.eigh(np.einsum("it,jt->ij", centred, centred) / x.shape[1])
+    relations = sums[:, powers < _DERIVED_POWER]
+    varying = (noise - noise.mean(axis=1, keepdims=True)) / size
+    obeying: FloatArray = noise - size * np.einsum("ij,jt->it", relations @ relations.T, varying)
+    return obeying
 
 
-def _wiener_change(x: FloatArray, noise: FloatArray) -> FloatArray:
-    whole, own = fft.dct([x, noise])
-    change = np.zeros_like(whole)
-    # An offset says nothing about the electrodes, so the first coefficient is left out.
-    edges = np.maximum(1, np.searchsorted(np.arange(x.shape[1]) * RATE_HZ / (2 * x.shape[1]), _BAND_EDGES_HZ))
-    for band in (slice(*pair) for pair in pairwise(edges)):
-        heart = whole[:, band] - own[:, band]
-        of_noise = own[:, band] @ own[:, band].T
-        of_both = of_noise + heart @ heart.T
-        # Scaling the ridge lead by lead keeps the result independent of each lead's units.
-        of_both += np.diag(np.where(of_both.diagonal() > 0, _RIDGE * of_both.diagonal(), 1.0))
-        change[:, band] = of_noise @ np.linalg.solve(of_both, whole[:, band]) - own[:, band]
-    return fft.idct(change)
+def _likely_error(heart: FloatArray, errors: FloatArray) -> FloatArray:
+    """R (C + R)^-1 heart, with C the heart's covariance and R the errors' powers on a diagonal."""
+    steps, powers = (values.reshape(len(heart), -1, _STEP).swapaxes(0, 1) for values in (heart, errors))
+    powers = powers.mean(axis=2, keepdims=True)
+    covariance = np.einsum("it,jt->ij", heart, heart) / heart.shape[1]
+    error = powers * np.linalg.solve(covariance + powers * np.eye(len(heart)), steps)
+    error = error.swapaxes(0, 1).reshape(heart.shape)
+    # The estimate would also shrink a lead that has little in common with the others.
+    shrinkage = (error * heart).sum(axis=1) / (np.square(heart).sum(axis=1) + 1e-12)
+    unbiased: FloatArray = error - shrinkage[:, None] * heart
+    return unbiased

@@ -3,79 +3,64 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import fft
 
-from ecgclean.blind.neural.frames import FRAME, RATE_HZ
-from ecgclean.blind.neural.leads import refine_across_leads
+from ecgclean.blind.neural.caution import noise_to_remove
+from ecgclean.blind.neural.frames import RATE_HZ
+from ecgclean.blind.neural.leads import keep_derived_leads, refine_across_leads
+from ecgclean.blind.neural.meter import Meter
 from ecgclean.blind.neural.network import MODEL_VERSION, SHORTEST, estimate_noise
-from ecgclean.blind.neural.rates import noise_at_own_rate, stretch
+from ecgclean.blind.neural.rates import noise_at_own_rate
 from ecgclean.core.samples import FloatArray
 from ecgclean.core.stage import LeadOutput, Params, StageInput
-from ecgclean.core.trace import Trace
-from ecgclean.dsp.blocks import Block, subtract_noise
-from ecgclean.dsp.flats import join_spans
+from ecgclean.dsp.blocks import Block, in_groups, keep_flat, subtract_noise, without_flats
+from ecgclean.dsp.heart_scale import heart_scale
+from ecgclean.dsp.stretching import stretch
 
-_MARGIN_S = FRAME / RATE_HZ
+_MARGIN_S = 12.0
 _LONGEST_BLOCK_S = 600.0
 _BLOCK_VALUES = 1 << 20
-_METER_S = 2.0
-_SWAMPED_POWER_RATIO = 4.0  # of noise, drift aside, to the usual ECG
-_SWAMPED_APART_S = 3.0
-_TRACE_POINTS = 2000
 
 
 def run(given: StageInput, params: Params) -> list[LeadOutput]:
     if round(len(given.leads[0]) * RATE_HZ / given.fs) < SHORTEST:
         warning = f"The network needs at least {SHORTEST / RATE_HZ:.1f} s, so it left this record as it was."
         return [LeadOutput(lead, warnings=[warning]) for lead in given.leads]
-    meter = _Meter(given.fs)
+    return in_groups(given, _run_together)
+
+
+def _run_together(given: StageInput) -> list[LeadOutput]:
+    meter = Meter(len(given.leads), len(given.leads[0]), given.fs)
+    has_signal = np.zeros(len(given.leads), bool)
 
     def estimate(block: Block) -> FloatArray:
-        x = block.x - block.x[:, :1]
-        seen = stretch(x, round(x.shape[1] * RATE_HZ / given.fs))
-        noise = refine_across_leads(seen, np.array([estimate_noise(lead) for lead in seen]))
-        noise = noise_at_own_rate(x, seen, noise)
-        meter.add(block, x - noise, noise)
-        # A flat lead has nothing to clean, and keeps its level.
-        return noise + block.x[:, :1] * x.any(axis=1, keepdims=True)
+        bridged, blank = without_flats(block, given.fs)
+        has_signal[:] |= ~blank.all(axis=1)
+        x = bridged - bridged[:, :1]
+        length = _length_for_network(x, given.fs)
+        seen = stretch(x, length)
+        found = estimate_noise(seen, blank[:, ((np.arange(length) + 0.5) * x.shape[1] / length).astype(int)])
+        found = refine_across_leads(seen, found)
+        removed, error_power = noise_to_remove(seen, found)
+        meter.add(block, found.judged, seen - found.trend - found.noise, found.noise, error_power)
+        noise = keep_derived_leads(x, noise_at_own_rate(x, seen, removed)) + bridged[:, :1]
+        keep_flat(noise, block, blank, given.fs, to_zero=True)
+        return noise
 
     block_s = min(_LONGEST_BLOCK_S, _BLOCK_VALUES / (len(given.leads) * max(given.fs, RATE_HZ)))
     return [
         LeadOutput(
-            lead.samples,
-            found={"model": MODEL_VERSION, "removed_rms": lead.removed_rms},
-            traces={"noise_rms": meter.trace(number)} if given.trace else {},
+            lead.samples if has_signal[number] else given.leads[number],
+            found={"model": MODEL_VERSION, "removed_rms": lead.removed_rms if has_signal[number] else 0.0},
+            traces={"noise_rms": meter.noise_trace(number)} if given.trace else {},
+            snr_db=meter.snr_db(number),
         )
         for number, lead in enumerate(subtract_noise(given, estimate, block_s, _MARGIN_S))
     ]
 
 
-class _Meter:
-    """The power of the noise and of what is kept, every two seconds."""
-
-    def __init__(self, fs: float) -> None:
-        self._fs = fs
-        self._edges = [0]
-        self._noise: list[FloatArray] = []
-        self._kept: list[FloatArray] = []
-
-    def add(self, block: Block, kept: FloatArray, noise: FloatArray) -> None:
-        count = max(1, round((block.own.stop - block.own.start) / (_METER_S * self._fs)))
-        edges = np.linspace(block.own.start, block.own.stop, count + 1).astype(int)
-        for start, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
-            ramp = np.linspace(-1, 1, stop - start)
-            part = noise[:, start:stop]
-            self._noise.append(np.maximum(0, part.var(axis=1) - (part @ ramp) ** 2 / (ramp @ ramp * len(ramp))))
-            self._kept.append(np.where(block.missing[:, start:stop].all(axis=1), 0, kept[:, start:stop].var(axis=1)))
-            self._edges.append(block.first + stop)
-
-    def swamped(self, lead: int) -> list[tuple[int, int]]:
-        noise, kept = (np.array(powers)[:, lead] for powers in (self._noise, self._kept))
-        usual = np.median(kept[kept > 0]) if kept.any() else np.inf
-        loud = np.flatnonzero(noise > _SWAMPED_POWER_RATIO * usual)
-        spans = [(self._edges[index], self._edges[index + 1]) for index in loud]
-        return join_spans(spans, round(_SWAMPED_APART_S * self._fs))
-
-    def trace(self, lead: int) -> Trace:
-        edges = np.array(self._edges) / self._fs
-        step = len(self._noise) // _TRACE_POINTS + 1
-        return Trace(((edges[:-1] + edges[1:]) / 2)[::step], np.sqrt(np.array(self._noise)[::step, lead]))
+def _length_for_network(x: FloatArray, fs: float) -> int:
+    """A small, fast heart is played slowly enough to look like a human one."""
+    length = round(x.shape[1] * heart_scale(x, fs) * RATE_HZ / fs)
+    # The network minds no speed that is a few percent off, and an awkward length makes the transforms slow.
+    return length if length == x.shape[1] else int(fft.next_fast_len(length))

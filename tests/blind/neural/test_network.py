@@ -1,5 +1,8 @@
 import importlib.util
 import json
+import os
+import subprocess
+import sys
 from importlib import resources
 
 import numpy as np
@@ -9,8 +12,17 @@ from scipy import signal
 
 import ecgclean
 from ecgclean.blind.neural import stage
+from ecgclean.core.stage import StageInput
+from ecgclean.metrics.quality import UNUSABLE_BELOW_DB
 from ecgclean.simulate.heart import Heart, simulate_heart
 from ecgclean.simulate.noise import add_noise, parse_noise
+
+SAVE_CLEANED = """
+import sys, numpy, ecgclean
+from ecgclean.simulate.heart import simulate_heart
+x = simulate_heart(32, 500, 1, 4).signal.T + numpy.random.default_rng(0).normal(0, 0.1, (16000, 4))
+ecgclean.denoise(x, 500, algo="network").signal.tofile(sys.argv[1])
+"""
 
 
 def clean(x, fs=360):
@@ -27,7 +39,7 @@ def noisy_heart(noise, fs=360, seconds=40, leads=1, seed=1, heart=None):
 
 
 def qrs_band(x, fs=360):
-    return signal.sosfiltfilt(signal.butter(2, (8, 30), "band", fs=fs, output="sos"), x)
+    return signal.sosfiltfilt(signal.butter(2, (8, 30), "band", fs=fs, output="sos"), x, padtype="even")
 
 
 @pytest.mark.parametrize("fs", [128, 250, 360, 500, 2000])
@@ -74,7 +86,8 @@ def assert_no_beats_are_made(noise):
     before, after = qrs_band(noise), qrs_band(clean(noise))
     nearby = np.lib.stride_tricks.sliding_window_view(np.pad(abs(before), 18), 37).max(axis=1)
     assert np.all(abs(after) < nearby + 0.25 * before.std())
-    assert after.std() < 0.5 * before.std()
+    (output,) = stage.run(StageInput(360, [noise]), {})
+    assert np.mean(output.snr_db < UNUSABLE_BELOW_DB) > 0.7
 
 
 @pytest.mark.parametrize("kind", ["white", "ma", "em"])
@@ -101,11 +114,65 @@ def test_a_noisy_pause_stays_empty(noise, seed):
     assert np.ptp(qrs_band(clean(noisy))[pause]) < 0.15 * np.ptp(qrs_band(truth))
 
 
-def test_a_swamped_stretch_is_reported():
-    _, noisy = noisy_heart("white:20")
-    noisy[7200:9000] += np.random.default_rng(0).normal(0, 2, 1800)
-    (stretch,) = ecgclean.denoise(noisy, 360, algo="neural").report["channels"][0]["unusable"]
-    assert stretch == {"start_s": pytest.approx(20, abs=2), "stop_s": pytest.approx(25, abs=2), "reason": "swamped"}
+def test_a_swamped_stretch_is_reported_and_not_drawn_calm():
+    truth, noisy = noisy_heart("white:20")
+    noisy[7200:9360] += np.random.default_rng(0).normal(0, 4, 2160)
+    result = ecgclean.denoise(noisy, 360, algo="neural")
+    (stretch,) = result.report["channels"][0]["unusable"]
+    assert stretch == {"start_s": pytest.approx(20, abs=2), "stop_s": pytest.approx(26, abs=2), "reason": "swamped"}
+    assert result.signal[7560:9000].reshape(4, -1).std(axis=1).min() > 0.7 * truth.std()
+
+
+@pytest.mark.parametrize("noise", ["white:0", "white:12", "ma:3", "em:6"])
+def test_the_stated_quality_is_near_the_true_one(noise):
+    truth, noisy = noisy_heart(noise)
+    result = ecgclean.denoise(noisy, 360, algo="neural")
+    true = 10 * np.log10(truth.var() / (result.signal - truth).reshape(20, -1).var(axis=1))
+    assert np.mean(abs(result.report["channels"][0]["quality"]["snr_db"] - true)) < 3.5
+
+
+def test_quality_has_a_value_for_each_window_and_none_in_a_gap(monkeypatch):
+    monkeypatch.setattr(stage, "_LONGEST_BLOCK_S", 1)
+    _, noisy = noisy_heart("white:12", seconds=101)
+    noisy[46 * 360 : 56 * 360] = np.nan
+    stated = ecgclean.denoise(noisy, 360, algo="network").report["channels"][0]["quality"]["snr_db"]
+    assert len(stated) == 51
+    assert [window for window, snr_db in enumerate(stated) if snr_db is None] == [23, 24, 25, 26, 27]
+
+
+@pytest.mark.parametrize("seconds", [1.5, 10])
+def test_a_lead_off_stretch_stays_flat_and_spares_its_neighbours(seconds):
+    truth, noisy = noisy_heart("white:20")
+    start, stop = 5400, 5400 + round(seconds * 360)
+    noisy[start:stop] = 5.0
+    output = clean(noisy)
+    assert np.ptp(output[start:stop]) < 1e-9
+    for beside in (slice(start - 720, start), slice(stop, stop + 720)):
+        assert np.ptp((output - truth)[beside]) < 0.2
+
+
+def test_a_dead_lead_keeps_its_level_and_does_not_hinder_the_others():
+    truth, noisy = noisy_heart("white:6", 500, 10, leads=4)
+    noisy[:, 1], noisy[:, 2] = 3.0, np.nan
+    output = ecgclean.denoise(noisy, 500, algo="network").signal
+    np.testing.assert_array_equal(output[:, 1:3], noisy[:, 1:3])
+    assert snr(truth[:, ::3], output[:, ::3]) > 14
+
+
+def test_other_leads_help_a_lead_with_a_bad_electrode():
+    truth, noisy = noisy_heart("em:0", 500, 10, leads=12)
+    one_bad = truth.copy()
+    one_bad[:, 8] += (noisy - truth)[:, 8] * truth[:, 8].std() / (noisy - truth)[:, 8].std()
+    together, alone = clean(one_bad, 500), clean(one_bad[:, 8], 500)
+    assert snr(truth[:, 8], together[:, 8]) > snr(truth[:, 8], alone) + 2
+    assert snr(np.delete(truth, 8, 1), np.delete(together, 8, 1)) > 35
+
+
+def test_the_number_of_threads_changes_no_bit(tmp_path):
+    for threads in "12":
+        counts = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), threads)
+        subprocess.run([sys.executable, "-c", SAVE_CLEANED, tmp_path / threads], env=os.environ | counts, check=True)
+    assert (tmp_path / "1").read_bytes() == (tmp_path / "2").read_bytes()
 
 
 def test_it_works_in_compare(call, sample_data):
@@ -120,4 +187,11 @@ def test_without_the_runtime_the_message_gives_the_install_command(call, sample_
 
 
 def test_the_model_is_small():
-    assert len(resources.files("ecgclean.blind.neural").joinpath("model.onnx").read_bytes()) < 3_000_000
+    assert len(resources.files("ecgclean.blind.neural").joinpath("model.onnx").read_bytes()) < 5_000_000
+
+
+def test_derived_leads_still_add_up():
+    _, noisy = noisy_heart("ma:6", 500, 10, leads=12)
+    noisy[:, 2] = noisy[:, 1] - noisy[:, 0]
+    one, two, three = ecgclean.denoise(noisy, 500, algo="network").signal.T[:3]
+    assert np.ptp(two - one - three) < 0.001
