@@ -29,6 +29,7 @@ _KEPT = (
     (1.3, 1.1, 0.28),  # the templates of rarer classes
     (0.9, 1.1, 1.9),  # growth of the template over its weakest
 )
+_SHARPEST_HEART = 0.1  # about what one unpredicted complex has above 18 Hz; a burst of more is noise. Not fitted.
 _OF_TEMPLATE_NOISE = 0.29
 _WITHOUT_TEMPLATE = 3.0
 _INFLATION, _INFLATED_IN = 1.9, 0.47
@@ -44,6 +45,7 @@ class Signs(NamedTuple):
     kept: Reals  # (5, leads, windows): residual under and over 2 Hz, odd beats, rarer classes, growth of the template
     without_template: Reals  # the share of time with neither a template nor fibrillation
     template_noise: Reals
+    kept_sharp: Reals  # residual above 18 Hz, unless it is a second heart's
     inflation: Reals  # how far the ECG's power exceeds that of its weakest beats
 
 
@@ -56,6 +58,7 @@ def error_left(found: Separation, edges_s: Reals) -> Reals:
     error += (shares * signs.kept * noise / (noise + least_noise + per_kept * signs.kept)).sum(axis=0)
     error += _OF_TEMPLATE_NOISE * noise * signs.template_noise
     error += _WITHOUT_TEMPLATE * signs.without_template * noise / (noise + 1)
+    error += np.maximum(signs.kept_sharp - _SHARPEST_HEART, 0)
     # Noise that keeps step with the beats gets into the template, and then passes for ECG power.
     return error * (1 + _INFLATION * signs.inflation * signs.usually_removed / (signs.usually_removed + _INFLATED_IN))
 
@@ -87,10 +90,13 @@ def signs_of_error(found: Separation, edges_s: Reals) -> Signs:
         template - 1.3 * weakest,
         (1 - residual.covered) * (1 - found.levels.oscillating),
         residual.template_noise,
+        kept[HZ_26:].sum(axis=0) * (not found.second_heart),
     ]
     means = _window_means(np.array([table[real] for table in tables]), _frame_edges(found, edges_s)).clip(0, None)
     usual = np.exp(np.log(means[0] + means[1] + 1e-3).mean(axis=1, keepdims=True))
-    return Signs(means[0], means[1], means[2], usual, means[3:8], means[8], means[9], 1 / weakest.clip(0.05, 1) - 1)
+    return Signs(
+        means[0], means[1], means[2], usual, means[3:8], means[8], means[9], means[10], 1 / weakest.clip(0.05, 1) - 1
+    )
 
 
 def _frame_edges(found: Separation, edges_s: Reals) -> Indices:

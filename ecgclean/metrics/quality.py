@@ -29,9 +29,12 @@ def quality_of(
         output.snr_db if ecg and output.snr_db is not None else np.full(windows, np.nan)
         for output, ecg in zip(outputs, is_ecg, strict=True)
     ]
-    unknown = [lead for lead, output in enumerate(outputs) if is_ecg[lead] and output.snr_db is None]
+    stated = [output.snr_db is not None and not output.found.get("undone") for output in outputs]
+    unknown = [lead for lead in range(len(outputs)) if is_ecg[lead] and not stated[lead]]
     for lead, snr_db in zip(unknown, estimate_quality([outputs[lead].samples for lead in unknown], fs), strict=True):
-        quality[lead] = -10 * np.log10(10 ** (-snr_db / 10) + ((distortion_pct[lead] or 0) / 100) ** 2)
+        snr_db = -10 * np.log10(10 ** (-snr_db / 10) + ((distortion_pct[lead] or 0) / 100) ** 2)
+        # Undoing a stage mends nothing that the stage itself found swamped.
+        quality[lead] = np.fmin(quality[lead], snr_db)
     return quality
 
 

@@ -37,7 +37,7 @@ def retreat(given: Sequence[Samples], runs: Runs, score: Callable[[list[Samples]
             warning = f"Cleaning distorted the ECG ({harm.pop(lead)}), so noise was left in. Undone: {undone}."
             for _, outputs in runs[kept:]:
                 noted = outputs[lead].found | {"undone": True}
-                outputs[lead] = replace(outputs[lead], samples=earlier[lead], found=noted, snr_db=None)
+                outputs[lead] = replace(outputs[lead], samples=earlier[lead], found=noted)
             runs[-1][1][lead].warnings = [*runs[-1][1][lead].warnings, warning]
             scores[lead] = tried[lead]
     return scores

@@ -59,7 +59,9 @@ def _visible_waves(residual: Residual, levels: Levels) -> Reals:
     """(leads, frames) from 0 to 1: a wave as brief as a P wave, and smaller than a beat, stands above the noise."""
     background = levels.background[HZ_3:HZ_26]
     # Hiss has chance peaks of its own in these bands.
-    background = background + np.minimum(background, tuning.WAVES_IN_HISS * levels.hiss) + tuning.LEAST_WAVE_BACKGROUND
+    background = (
+        background + np.minimum(2 * background, tuning.WAVES_IN_HISS * levels.hiss) + tuning.LEAST_WAVE_BACKGROUND
+    )
     ratios = residual.power[HZ_3:HZ_26] / background
     clearness = np.einsum("b,blf->lf", np.array(tuning.WAVE_GATE, np.float32)[: len(ratios)], ratios)
     clearness, size = residual.mean(

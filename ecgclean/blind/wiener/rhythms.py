@@ -13,7 +13,7 @@ _FLUTTER_RATE_HZ = 32.0
 _FLUTTER_BAND_HZ = (3.0, 12.0)  # 180 a minute, up to the second harmonic of 360
 _FLUTTER_HOP_S = 1.0  # a quarter of a window
 _BACKGROUND_HZ = 1.75  # to each side of a peak
-_FLUTTER_PEAK = 4.0  # times the median power around it; tuned
+_FLUTTER_PEAK = 3.3  # times the median power around it; tuned
 
 _FETAL_RATE_HZ = 110.0
 _FETAL_BAND_HZ = (14.0, 45.0)

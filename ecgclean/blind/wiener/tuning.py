@@ -21,7 +21,7 @@ LEVEL_REACH_S = (11, 8.3, 8.8, 0.3, 0.22, 0.15, 0.087, 0.048, 0.042, 0.063)  # t
 QRS_DISTRUST = (0, 0, 0, 0, 0.021, 0.053, 0.22, 0.57, 1.2, 1)  # how little a frame counts where the template is strong
 # The reach of its harmonic mean, which ignores brief waves:
 BACKGROUND_REACH_S = (0.5, 0.5, 0.5, 0.5, 0.52, 0.47, 0.18, 0.059, 0.036, 0.033)
-BACKGROUND_SCALE = (1, 1, 1, 1, 0.85, 0.85, 1.4, 1.4, 0.5, 0.75)  # from that mean to the noise power
+BACKGROUND_SCALE = (1, 1, 1, 1, 0.85, 0.85, 1.6, 1.6, 0.55, 0.8)  # from that mean to the noise power
 
 # Whether noise is strong enough to remove: a gate is half open where the weighted sum of powers is 1
 MOTION_GATE = (13, 5.2, 10, 0.98)
@@ -43,7 +43,7 @@ BURST_MOTION_LIMIT = (0, 0, 0, 0, 0.15, 0.05, 0.03, 0.015)  # of that power, for
 WITHOUT_TEMPLATE = 0.032  # what is left of those two limits where no template fits the rhythm
 HISS_LIMIT = (0.004, 0.005, 0.03, 0.1, 0.6, 1, 2, 6)  # of the hiss at 51 Hz,
 HISS_OF_HIGHER_BANDS = 0.22  # plus this share of all hiss
-HISS_PEAKINESS = 3.5  # of its own background, for the hiss itself
+HISS_PEAKINESS = 4  # of its own background, for the hiss itself
 
 # A faulty electrode: the lead's residual exceeds a multiple of the median lead's, plus a least power
 LONE_TIMES_MEDIAN = (11, 8.4, 8, 9.6, 14, 22, 14, 13, 12, 15)
@@ -68,7 +68,7 @@ WAVE_KEPT = (0.07, 0.08, 0.18, 0.55, 1, 1, 1, 0.4, 0, 0)
 WAVE_GATE = (0.012, 0.17, 0.025)  # weights of power over background at 3.2, 6.4 and 13 Hz
 WAVE_REACH_S = 0.07
 LEAST_WAVE_BACKGROUND = 0.00025
-WAVES_IN_HISS = 0.2  # of the hiss: added to that background, which it may double
+WAVES_IN_HISS = 0.2  # of the hiss: added to that background, which it may triple
 LARGEST_WAVE = 0.55
 SPIKE_KEPT = (0, 0, 0, 0, 0.5, 0.9, 1, 1, 1, 1)
 SPIKE_GATE = 24  # power over background above 35 Hz
