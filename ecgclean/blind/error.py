@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgclean.blind.separation import Separation
-from ecgclean.blind.templates.pieces import Indices
 from ecgclean.blind.wiener.residual import HZ_0_8, HZ_3, HZ_26
 from ecgclean.dsp.bands import Reals
+from ecgclean.dsp.qrs import Indices
 from ecgclean.dsp.robust import percentile
 
 _NOISE_WEIGHTS = (0.12, 15.0, 0.055, 0.11)  # of the first four signs, in the noise around a window

@@ -9,13 +9,13 @@ import numpy as np
 
 from ecgclean.blind.separation import DRIFT_HZ, Separation
 from ecgclean.blind.templates.beats import ODD
-from ecgclean.blind.templates.pieces import Indices
 from ecgclean.blind.wiener.residual import HZ_3, HZ_26
 from ecgclean.core.stage import QUALITY_WINDOW_S, LeadOutput, StageInput
 from ecgclean.core.trace import Trace
 from ecgclean.dsp.bands import Reals, Spectrum
 from ecgclean.dsp.blocks import Block, Subtracted
 from ecgclean.dsp.gaps import Mask
+from ecgclean.dsp.qrs import Indices
 
 _TRACE_POINTS = 2000
 _TRACE_STEP_S = 0.25

@@ -14,13 +14,12 @@ from ecgclean.blind.separation import LOWEST_RATE_HZ, Separation, separate
 from ecgclean.core.samples import FloatArray, LazySamples, Samples
 from ecgclean.core.stage import LeadOutput, Params, StageInput
 from ecgclean.dsp.blocks import Block, blocks_of, in_groups, keep_flat, subtract_noise, without_flats
-from ecgclean.dsp.gaps import Mask, runs
+from ecgclean.dsp.gaps import Mask, long_gaps
 
 _BLOCK_S = 180.0
 _BLOCK_SAMPLES = 1 << 19  # of all leads together
 _MARGIN_S = 12.0
 _SHORTEST_S = 1.0
-_SHORT_GAP_S = 0.1  # a shorter gap is bridged well enough to count as signal
 
 _TOO_SLOW = f"A rate under {LOWEST_RATE_HZ:g} Hz cannot hold an ECG's beats, so wander and wideband noise were left in."
 _TOO_SHORT = f"Noise cannot be told from beats in under {_SHORTEST_S:g} s, so wander and wideband noise were left in."
@@ -112,15 +111,7 @@ def _prepared(block: Block, fs: float) -> tuple[FloatArray, Mask, Mask]:
 
 
 def _separate(x: FloatArray, blank: Mask, fs: float) -> Separation:
-    if not blank.any():
-        return separate(x, fs)
-    long = np.zeros_like(blank)
-    for marks, lead in zip(long, blank, strict=True):
-        starts, stops = runs(lead)
-        chosen = stops - starts > _SHORT_GAP_S * fs
-        for start, stop in zip(starts[chosen].tolist(), stops[chosen].tolist(), strict=True):
-            marks[start:stop] = True
-    return separate(x, fs, long)
+    return separate(x, fs, long_gaps(blank, fs) if blank.any() else None)
 
 
 class _Deferred(LazySamples):

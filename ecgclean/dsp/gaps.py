@@ -37,17 +37,30 @@ def bridge(lead: FloatArray, gaps: Mask, fs: float) -> None:
     lead[:] = fill_gaps(lead, gaps)
     if gaps.all():
         return
-    starts, stops = runs(gaps)
     # A long line from the tip of an R wave would be taken for wander, so it settles to the level of its shores.
-    long = stops - starts > _SHORT_GAP_S * fs
     shore = max(1, round(_SHORE_S * fs))
-    for start, stop in zip(starts[long].tolist(), stops[long].tolist(), strict=True):
+    for start, stop in _long_spans(gaps, fs):
         sides = (np.s_[max(0, start - shore) : start], np.s_[stop : stop + shore])
         levels = [lead[side][~gaps[side]].mean() for side in sides if len(lead[side])]
         line = np.linspace(levels[0], levels[-1], stop - start)
         settling = np.exp(-np.minimum(np.arange(stop - start) / (_SETTLING_S * fs), 40))
         nearness = np.maximum(settling * (start > 0), settling[::-1] * (stop < len(lead)))
         lead[start:stop] = line + nearness * (lead[start:stop] - line)
+
+
+def long_gaps(gaps: Mask, fs: float) -> Mask:
+    """Of (leads, samples), the gaps that are too long for a straight line to stand in for the signal."""
+    long = np.zeros_like(gaps)
+    for marks, lead in zip(long, gaps, strict=True):
+        for start, stop in _long_spans(lead, fs):
+            marks[start:stop] = True
+    return long
+
+
+def _long_spans(gaps: Mask, fs: float) -> list[Span]:
+    starts, stops = runs(gaps)
+    long = stops - starts > _SHORT_GAP_S * fs
+    return list(zip(starts[long].tolist(), stops[long].tolist(), strict=True))
 
 
 def runs(marks: Mask) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

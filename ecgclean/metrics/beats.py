@@ -18,9 +18,9 @@ from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.gaps import fill_gaps
 from ecgclean.dsp.heart_scale import heart_scale
-from ecgclean.dsp.qrs import find_beats
+from ecgclean.dsp.qrs import Indices, find_beats
 from ecgclean.dsp.robust import median, windows
-from ecgclean.metrics.excerpts import Excerpts, Indices
+from ecgclean.metrics.excerpts import Excerpts
 
 FEWEST_BEATS = 3  # ten seconds at 20 a minute
 

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ecgclean.core.samples import FloatArray, Samples
+from ecgclean.dsp.qrs import Indices
 from ecgclean.metrics.average_beat import BeatChange, beat_change
 from ecgclean.metrics.beats import DominantBeats, dominant_beats, find_peaks
-from ecgclean.metrics.excerpts import Excerpts, Indices
+from ecgclean.metrics.excerpts import Excerpts
 
 if TYPE_CHECKING:
     from ecgclean.core.line import Line

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgclean.core.samples import FloatArray, Samples
-
-Indices = NDArray[np.int64]
+from ecgclean.dsp.qrs import Indices
 
 # Enough for some hundreds of beats and Welch segments, and it keeps the cost of a day-long record bounded.
 ANALYSED_MINUTES = 10

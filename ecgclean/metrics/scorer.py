@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ecgclean.core.samples import BLOCK_SAMPLES, Samples, spans
+from ecgclean.dsp.qrs import Indices
 from ecgclean.metrics.distortion import BeatCheck, distortion_found
-from ecgclean.metrics.excerpts import Indices
 from ecgclean.metrics.moments import Moments, decibels, rms_percent
 from ecgclean.metrics.spectral import spectral_changes
 from ecgclean.metrics.truth import Truth

@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 from ecgclean.core import jit
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.gaps import Mask
+from ecgclean.dsp.qrs import Indices
 from ecgclean.dsp.robust import windows
-from ecgclean.metrics.excerpts import Excerpts, Indices
+from ecgclean.metrics.excerpts import Excerpts
 from ecgclean.metrics.moments import decibels, rms_percent
 
 BANDS_HZ = {"below_0.7_hz": 0.0, "0.7_to_5_hz": 0.7, "5_to_40_hz": 5.0, "above_40_hz": 40.0}

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ecgclean.core.samples import FloatArray, Samples, spans
+from ecgclean.dsp.qrs import Indices
 from ecgclean.dsp.robust import percentile, windows
 from ecgclean.metrics.beats import BeatWindow, find_peaks
-from ecgclean.metrics.excerpts import Excerpts, Indices
+from ecgclean.metrics.excerpts import Excerpts
 from ecgclean.metrics.moments import Moments, decibels, rms_percent
 
 _PERCENTILE = 95  # over beats: near the worst, but not set by one artefact

@@ -14,6 +14,7 @@ import numpy as np
 from ecgclean.blind.neural.frames import RATE_HZ
 from ecgclean.blind.neural.network import Estimate
 from ecgclean.core.samples import FloatArray
+from ecgclean.dsp.derived_leads import vanishing_sums
 from ecgclean.dsp.overlap import overlapping_windows
 from ecgclean.dsp.smoothing import running_mean
 
@@ -23,7 +24,6 @@ _ERROR_REACH_S = 0.15
 _STEP = 16  # samples that share one solution
 _UNKNOWN_ERROR = 100.0  # of a lead where it has no signal, in units of its power
 _LEAST_ERROR = 1e-6  # the same unit; derived leads make the covariance singular
-_DERIVED_POWER = 1e-4  # the same unit; a sum of leads with less power than this holds only rounding errors
 
 
 def refine_across_leads(x: FloatArray, estimate: Estimate) -> Estimate:
@@ -48,8 +48,7 @@ def keep_derived_leads(x: FloatArray, noise: FloatArray) -> FloatArray:
     heart = x - noise
     size = np.where(heart.std(axis=1) > 0, heart.std(axis=1), 1.0)[:, None]
     centred = (x - x.mean(axis=1, keepdims=True)) / size
-    powers, sums = np.linalg.eigh(np.einsum("it,jt->ij", centred, centred) / x.shape[1])
-    relations = sums[:, powers < _DERIVED_POWER]
+    relations = vanishing_sums(np.einsum("it,jt->ij", centred, centred) / x.shape[1])
     varying = (noise - noise.mean(axis=1, keepdims=True)) / size
     obeying: FloatArray = noise - size * np.einsum("ij,jt->it", relations @ relations.T, varying)
     return obeying

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ecgclean.blind.templates.pieces import Indices
 from ecgclean.dsp.bands import Reals
+from ecgclean.dsp.qrs import Indices
 from ecgclean.dsp.robust import median
 
 ODD, DOMINANT = -1, 0

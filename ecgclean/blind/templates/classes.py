@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ecgclean.blind.templates.beats import DOMINANT, ODD, Beats, distance_to_nearest
-from ecgclean.blind.templates.pieces import Indices, cut_out
+from ecgclean.blind.templates.pieces import cut_out
 from ecgclean.blind.templates.shapes import TINY, QrsView, WaveView, mean_square, weighted_mean
 from ecgclean.blind.templates.tracking import (
     FEWEST_BEATS,
@@ -18,6 +18,7 @@ from ecgclean.blind.templates.tracking import (
 )
 from ecgclean.dsp.bands import Reals, Spectrum
 from ecgclean.dsp.gaps import Mask
+from ecgclean.dsp.qrs import Indices
 from ecgclean.dsp.robust import median, percentile, running_median
 
 _RATE_HZ = 110.0

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecgclean.core import jit
 from ecgclean.dsp.bands import Reals
-
-Indices = NDArray[np.int64]
+from ecgclean.dsp.qrs import Indices
 
 
 def cut_out(x: Reals, starts: Reals | Indices, length: int) -> Reals:

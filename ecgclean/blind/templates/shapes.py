@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ecgclean.blind.templates.pieces import Indices, cut_out
+from ecgclean.blind.templates.pieces import cut_out
 from ecgclean.dsp.bands import Reals, Spectrum
-from ecgclean.dsp.qrs import find_beats
+from ecgclean.dsp.qrs import Indices, find_beats
 from ecgclean.dsp.robust import median
 from ecgclean.dsp.smoothing import running_mean
 

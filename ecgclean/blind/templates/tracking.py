@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgclean.blind.templates.pieces import Indices, cut_out
+from ecgclean.blind.templates.pieces import cut_out
 from ecgclean.blind.templates.shapes import TINY, QrsView, weighted_mean
 from ecgclean.core import jit
 from ecgclean.dsp.bands import Reals, Spectrum, power
 from ecgclean.dsp.gaps import Mask
+from ecgclean.dsp.qrs import Indices
 from ecgclean.dsp.robust import median
 from ecgclean.dsp.smoothing import running_mean
 

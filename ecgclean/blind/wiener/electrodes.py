@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ecgclean.dsp.bands import Reals
+from ecgclean.dsp.derived_leads import vanishing_sums
 from ecgclean.dsp.gaps import runs
 
 _FEWEST_SOUND_LEADS = 2
 _RIDGE = 0.02  # of each lead's power: how far the heart is taken to differ from what its usual beats show
-_DERIVED_POWER = 1e-4  # of a lead's power: a mixture that holds less is zero but for rounding
 _COVARIANCE_SAMPLES = 4096
 
 
@@ -36,8 +36,7 @@ def derived_lead_projection(x: Reals, doubt: Reals) -> Reals | None:
 
     It corrects each lead in proportion to `doubt`, the power of its estimate's error. None if there are no such sums.
     """
-    powers, mixtures = np.linalg.eigh(_covariance(x))
-    sums = mixtures[:, powers < _DERIVED_POWER]
+    sums = vanishing_sums(_covariance(x))
     if not 0 < sums.shape[1] < len(x):
         return None
     weighted = (doubt + 1e-3 * doubt.max() + 1e-12)[:, None] * sums
