@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from ecgclean.cli import group
+from ecgclean.run.inputs import saved_standard_input
 from ecgclean.simulate.heart import Heart, simulate_heart
 
 # ONNX Runtime reports to an outside host unless this is set before it loads.
@@ -24,6 +25,12 @@ def real_data():
 @pytest.fixture(scope="session")
 def sample_data():
     return Path(__file__).resolve().parent.parent / "sample_data"
+
+
+@pytest.fixture(autouse=True)
+def fresh_standard_input():
+    """A process reads its standard input once, but here one process runs many commands."""
+    saved_standard_input.cache_clear()
 
 
 @pytest.fixture
