@@ -98,7 +98,8 @@ class Separation:
 
 def separate(x: FloatArray, fs: float, blank: Mask | None = None) -> Separation:
     """`x` is (leads, samples), finite and not constant. `blank` marks the stretches that hold no signal."""
-    speed = heart_scale(x, fs)
+    # Slowed any further, the leads would lack the bands in which noise is told from the heart.
+    speed = min(heart_scale(x, fs), fs / LOWEST_RATE_HZ)
     fs /= speed
     offset = x.mean(axis=1, keepdims=True)
     centred = x - offset
