@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgclean.blind.templates.beats import Beats
 from ecgclean.blind.templates.classes import classify_beats
+from ecgclean.blind.templates.overlooked import with_overlooked_beats
 from ecgclean.blind.templates.prediction import Prediction, predict
 from ecgclean.blind.wiener import tuning
 from ecgclean.blind.wiener.electrodes import derived_lead_projection, from_other_leads
@@ -106,7 +107,7 @@ def separate(x: FloatArray, fs: float, blank: Mask | None = None) -> Separation:
     scale = np.sqrt(np.einsum("lt,lt->l", centred, centred) / x.shape[1])[:, None] + 1e-300
     scaled = np.divide(centred, scale, out=np.empty(x.shape, np.float32), casting="same_kind")
     whole = Spectrum.of(scaled, fs, fast_length(x.shape[1] + _PAD_S * fs))
-    beats = classify_beats(whole)
+    beats = with_overlooked_beats(whole, classify_beats(whole))
     prediction = predict(scaled, whole, beats, blank)
     predicted = whole.with_samples(prediction.samples)
     unpredicted = whole - predicted
