@@ -13,11 +13,15 @@ from ecgclean.blind.templates.pieces import cut_out, lay_in
 from ecgclean.core import jit
 from ecgclean.dsp.bands import Reals
 from ecgclean.dsp.gaps import Mask
+from ecgclean.dsp.smoothing import running_mean
 
 _JOIN_S = 0.06  # one beat fades into the next
 _MEMORY_BEATS = 25.0  # to each side, for a fall of the weights by e
 _ACROSS_CHANGE = 0.01  # of the weights; enough to fill what one side lacks
 _OWN_WEIGHT = 0.5  # of a beat in its own mean
+_FEW_BEATS, _FEW_SHARE = 6, 0.15
+_QRS_S = (-0.12, 0.12)
+_SMOOTHING_S = 0.008
 
 
 def average_beats(x: Reals, fs: float, beats: Beats, weights: Reals, changes: Mask) -> tuple[Reals, Reals]:
@@ -42,6 +46,7 @@ def average_beats(x: Reals, fs: float, beats: Beats, weights: Reals, changes: Ma
         position = starts[outermost, None] + np.arange(len(since))
         lent[outermost] *= (position > 0) & (position < x.shape[1] - 2)
         pieces = cut_out(x, starts, len(since))
+        _smooth_where_few(pieces, lent.sum(axis=0), since * _JOIN_S, fs)
         keeps = np.where(changes[:, members], _ACROSS_CHANGE, np.exp(-1 / _MEMORY_BEATS)).astype(np.float32, "C")
         own_weights = np.ascontiguousarray(weights[:, members], np.float32)
         means, share = np.empty_like(pieces), np.empty_like(own_weights)
@@ -49,6 +54,14 @@ def average_beats(x: Reals, fs: float, beats: Beats, weights: Reals, changes: Ma
         lay_in(means, starts, predicted)
         shares[:, members] = share
     return predicted, shares
+
+
+def _smooth_where_few(pieces: Reals, counts: Reals, since_s: Reals, fs: float) -> None:
+    """Few beats reach into a pause, or share a rare shape, so their mean would keep the hiss beside the complex."""
+    few = counts < max(_FEW_BEATS, _FEW_SHARE * pieces.shape[1])
+    for side in (few & (since_s < _QRS_S[0]), few & (since_s > _QRS_S[1])):
+        if side.any():
+            pieces[..., side] = running_mean(pieces[..., side], _SMOOTHING_S * fs)
 
 
 @jit.vector_kernel

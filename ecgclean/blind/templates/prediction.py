@@ -75,7 +75,7 @@ def predict(x: Reals, spectrum: Spectrum, beats: Beats, blank: Mask | None) -> P
     # The first high-pass shifts the level of ectopic beats, so they get no template until a better line is known.
     for known in (replace(beats, classes=np.where(beats.classes == DOMINANT, DOMINANT, ODD)), beats):
         rest = low - average_beats(steady, rate, known, 1 / (noise + floor), changed)[0] * present
-        own = own_shapes(rest, rate, beats) * present
+        own = own_shapes(rest, rate, beats, refined=known is beats) * present
         wander = slow.with_samples(rest - own).below(wander_hz, 4)
         line = wander.samples()
         steady = low - line

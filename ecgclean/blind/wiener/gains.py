@@ -36,6 +36,7 @@ def split(residual: Residual, levels: Levels, second_heart: bool) -> Split:
     threshold = by_band(tuning.PEAK_THRESHOLD, count) * (1 + by_band(tuning.PEAKS_IN_HEAVY_NOISE, count) * heaviness)
     threshold *= noise * (1 + 3 * levels.lone)
     floor = by_band(tuning.HEART_FLOOR, count) + by_band(tuning.UNUSUAL_BEAT_FLOOR, count) * residual.unusual
+    floor = floor + by_band(tuning.UNUSUAL_QRS_FLOOR, count) * residual.unusual_qrs
     floor = floor + tuning.QRS_VARIATION * residual.qrs_variation
     allowed = 1 - by_band(tuning.WAVE_KEPT, count) * _visible_waves(residual, levels)
     allowed *= 1 - by_band(tuning.SPIKE_KEPT, count) * _visible_spikes(residual, levels)

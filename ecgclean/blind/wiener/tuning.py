@@ -54,10 +54,11 @@ NOISE_WEIGHT = (0.74, 0.43, 0.5, 0.47, 0.65, 1, 1.2, 1.1, 0.9, 0.9)
 # Power that the heart may always have:
 HEART_FLOOR = (0.001, 0.0017, 0.0012, 0.002, 0.003, 0.003, 0.0015, 0.0005, 0.00026, 0.00015)
 # More of that in an ectopic beat:
-UNUSUAL_BEAT_FLOOR = (0.012, 0.013, 0.02, 0.02, 0.008, 0.008, 0.003, 0.0005, 0.0005, 0.0005)
+UNUSUAL_BEAT_FLOOR = (0.004, 0.004, 0.006, 0.006, 0.003, 0.003, 0.001, 0.0002, 0.0002, 0.0002)
+UNUSUAL_QRS_FLOOR = (0, 0, 0, 0, 0, 0.04, 0.08, 0.03, 0.002, 0)  # and more again in its complex
 # More of that as a share of the template:
 BEAT_VARIATION = (0.0023, 0.0023, 0.0024, 0.0023, 0.0051, 0.0044, 0.012, 0.039, 0.071, 0.059)
-QRS_VARIATION = 1.0  # more, times the measured variation of the complexes; not fitted
+QRS_VARIATION = 2.0  # more, times the measured variation of the complexes; not fitted
 PEAK_THRESHOLD = (3.7, 4.7, 4.9, 2.5, 3.9, 2.6, 3, 5.4, 7.2, 11)  # times the noise: power over this is the heart's
 PEAKS_IN_HEAVY_NOISE = (26, 26, 24, 29, 30, 26, 13, 4.1, 1, 0.71)  # its relative rise for each unit of noise power
 ODD_PEAKS = 0.4  # the share of that rise in the complex of an odd beat
