@@ -25,6 +25,7 @@ from ecgclean.dsp.smoothing import soft_gate
 LOWEST_RATE_HZ = 40.0
 DRIFT_HZ = 0.2  # slower changes always go
 
+_FAST_HEART_RATE_HZ = 50.0  # the least that holds a fast heart's complexes once it is slowed
 _PAD_S = 2.75  # of mirrored signal between the block's two ends
 _REPAIR_RATE_HZ = 110.0
 _LOWEST_REPAIRED_HZ = 0.3
@@ -49,6 +50,11 @@ class Separation:
     residual: Residual
     levels: Levels
     split: Split
+
+    @property
+    def undersampled(self) -> bool:
+        """Whether a fast heart's complexes are a sample or two wide, so that no template can follow them."""
+        return self.heart_scale > 1 and self.predicted.fs < _FAST_HEART_RATE_HZ
 
     def wander(self) -> Spectrum:
         """What `baseline` removes: the drift, and the noise up to about 2 Hz."""

@@ -23,6 +23,10 @@ _SHORTEST_S = 1.0
 
 _TOO_SLOW = f"A rate under {LOWEST_RATE_HZ:g} Hz cannot hold an ECG's beats, so wander and wideband noise were left in."
 _TOO_SHORT = f"Noise cannot be told from beats in under {_SHORTEST_S:g} s, so wander and wideband noise were left in."
+_TOO_FAST = (
+    "The heart is too fast for the sampling rate, so wander and wideband noise were left in. "
+    "Record at a higher rate: 500 Hz or more for a mouse."
+)
 
 
 def baseline(given: StageInput, params: Params) -> list[LeadOutput]:
@@ -63,10 +67,12 @@ def _clean(given: StageInput, wander: bool, wideband: bool) -> list[tuple[LeadOu
     if obstacle == _TOO_SLOW:
         return [(LeadOutput(lead, warnings=[obstacle]),) * 2 for lead in given.leads]
 
+    warnings = [obstacle] if obstacle else []
+
     def estimate(block: Block) -> FloatArray:
         x, blank, live = _prepared(block, given.fs)
-        if obstacle is None and live.any():
-            found = _separate(x if live.all() else x[live], blank[live], given.fs)
+        found = _separate(x if live.all() else x[live], blank[live], given.fs) if not obstacle and live.any() else None
+        if found and not found.undersampled:
             slow = found.wander() if wander else None
             fast = found.wideband(after_baseline=wander) if wideband else None
             noise = found.in_units(slow, fast)
@@ -78,6 +84,8 @@ def _clean(given: StageInput, wander: bool, wideband: bool) -> list[tuple[LeadOu
                 findings.add_quality(block, blank, live, found, error_left)
         else:
             noise = np.zeros_like(x) + wander * x.mean(axis=1, keepdims=True)
+            if found:
+                warnings[:] = [_TOO_FAST]
         if blank is not block.missing:
             keep_flat(noise, block, blank, given.fs, wander)
         return noise
@@ -89,7 +97,7 @@ def _clean(given: StageInput, wander: bool, wideband: bool) -> list[tuple[LeadOu
             second.snr_db = findings.snr_db[lead]
         else:
             (first if wander else second).found["removed_rms"] = done.removed_rms
-        first.warnings = second.warnings = [obstacle] if obstacle else second.warnings
+        first.warnings = second.warnings = [*warnings, *second.warnings]
         pairs.append((first, second))
     return pairs
 

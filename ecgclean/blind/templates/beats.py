@@ -12,6 +12,7 @@ from ecgclean.dsp.qrs import Indices
 from ecgclean.dsp.robust import median
 
 ODD, DOMINANT = -1, 0
+HOLE = 1.4  # of the usual interval: a beat is missing
 
 _P_ONSET_S = 0.32  # before the R peak; this holds a PR interval of 0.28 s
 _QRS_ONSET_S = 0.11

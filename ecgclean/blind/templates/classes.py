@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ecgclean.blind.templates.beats import DOMINANT, ODD, Beats, distance_to_nearest
+from ecgclean.blind.templates.beats import DOMINANT, HOLE, ODD, Beats, distance_to_nearest
 from ecgclean.blind.templates.pieces import cut_out
 from ecgclean.blind.templates.shapes import TINY, QrsView, WaveView, mean_square, weighted_mean
 from ecgclean.blind.templates.tracking import (
@@ -29,7 +29,6 @@ _MOST_CLASSES = 4
 _SIZE_RANGE = (0.7, 1.4)  # of a complex over its template, as breathing changes it
 _PREMATURE = 0.88  # of the usual interval
 _EARLIEST = 0.45  # of the usual interval, for a beat before the first or after the last of the usual ones
-_HOLE = 1.4  # of the usual interval: a beat is missing
 _FIXED_COUPLING_S = 0.05  # the median deviation of a ventricular focus's coupling interval
 
 # A beat fits where its misfit is under a share of the template's power plus a multiple of the noise. All tuned.
@@ -109,7 +108,7 @@ def _fits_template(qrs: QrsView, waves: WaveView, track: Track, template: Reals,
 def _hidden_beats(waves: WaveView, known_s: Reals, usual_s: float) -> Reals:
     """Wide beats can hide from the QRS detector, but they leave a hole in the rhythm and a large slow wave in it."""
     found = []
-    for hole in np.flatnonzero(np.diff(known_s) > _HOLE * usual_s).tolist():
+    for hole in np.flatnonzero(np.diff(known_s) > HOLE * usual_s).tolist():
         first, last = round((known_s[hole] + 0.3) * waves.rate), round((known_s[hole + 1] - 0.3) * waves.rate)
         if last > first and waves.energy[first:last].max(initial=0) > 1:
             found.append(first + waves.energy[first:last].argmax())
@@ -156,7 +155,7 @@ def _fit_the_rhythm(times_s: Reals, classes: Indices, dominant_s: Reals, usual_s
     if len(dominant_s) < 2 or not len(times_s):
         return np.ones(len(times_s), np.bool_)
     intervals = np.diff(dominant_s)
-    holes = intervals > _HOLE * np.minimum(running_median(intervals, 4), 1.15 * usual_s)
+    holes = intervals > HOLE * np.minimum(running_median(intervals, 4), 1.15 * usual_s)
     after = np.searchsorted(dominant_s, times_s)
     at_ends = distance_to_nearest(times_s, dominant_s[[0, -1]]) > _EARLIEST * usual_s
     fitting = np.where((after > 0) & (after < len(dominant_s)), holes.take(after - 1, mode="clip"), at_ends)

@@ -1,7 +1,7 @@
 """Finds the ectopic beats that were taken for usual ones, or for noise, in what the templates leave unexplained.
 
-The method is our own. Such a beat leaves a complex with a smooth wave after it, in all leads, and upsets the rhythm.
-An artefact is sharp throughout, comes with others, and leaves the rhythm alone.
+The method is our own. Such a beat leaves a complex with a smooth wave after it, in all leads, and most upset the
+rhythm. An artefact is sharp throughout, comes with others, and leaves the rhythm alone.
 """
 
 from __future__ import annotations
@@ -9,10 +9,12 @@ from __future__ import annotations
 import numpy as np
 
 from ecgclean.blind.templates.averaging import average_beats
-from ecgclean.blind.templates.beats import DOMINANT, ODD, Beats, distance_to_nearest
+from ecgclean.blind.templates.beats import DOMINANT, HOLE, ODD, Beats, distance_to_nearest
 from ecgclean.blind.templates.shapes import TINY
 from ecgclean.blind.templates.tracking import FEWEST_BEATS
 from ecgclean.dsp.bands import Reals, Spectrum
+from ecgclean.dsp.gaps import Mask
+from ecgclean.dsp.qrs import Indices
 from ecgclean.dsp.robust import median, windows
 from ecgclean.dsp.smoothing import running_mean
 
@@ -26,44 +28,52 @@ _LEAST_CANDIDATE = 0.06
 _APART_S = 0.2
 _CLEAR_OF_ENDS_S = 0.35
 _USUAL_COUPLING = 0.65  # of the usual interval
+_ON_BEAT, _IN_HOLE, _INTERPOLATED = range(3)
 
 # The log odds that a candidate is best kept as it is. A logistic regression (tools/fit_overlooked.py) gives the weight
-# of each column of `signs`, for a beat that was taken for a usual one and for a peak between beats.
+# of each column of `signs`, for a beat that was taken for a usual one, a peak where a beat is missing, and a peak
+# that leaves the rhythm as it was.
 _WEIGHTS = np.array([
-    (0.88, 0.60),  # the complex, at 4 to 9 Hz
-    (0.38, 0.37),  # the wave after it, at 1.5 to 4 Hz
-    (-0.39, -0.47),  # the same at 9 to 25 Hz
-    (0.03, -0.13),  # the stretches to each side, at 9 to 25 Hz
-    (-1.55, 0.13),  # the time since the last beat
-    (1.28, 1.34),  # the time until the next
-    (-1.87, -0.62),  # how far the first of those is from the usual coupling
-    (-0.52, -0.49),  # the block's mean at 1.5 to 4 Hz
-    (0.12, 1.04),  # its mean at 4 to 9 Hz
-    (-0.20, -0.81),  # its median there
-    (1.03, 1.92),  # the irregularity of its rhythm
-    (1.00, 0.42),  # its share of unusual beats
-    (1.90, 0.74),  # a constant
+    (0.11, -0.47, -0.32),  # the complex, at 1.5 to 4 Hz
+    (0.56, 1.30, 0.96),  # the same at 4 to 9 Hz
+    (0.00, 0.67, 0.42),  # the same at 9 to 25 Hz
+    (0.29, 0.15, 0.49),  # the wave after it, at 1.5 to 4 Hz
+    (-0.01, -0.92, -0.70),  # the same at 9 to 25 Hz
+    (-0.10, 0.26, -0.17),  # the stretches to each side, at 1.5 to 4 Hz
+    (-0.04, -0.37, -0.11),  # the same at 9 to 25 Hz
+    (-1.72, -0.39, -0.38),  # the time since the last beat
+    (1.01, 0.06, 1.14),  # the time until the next
+    (-1.28, -1.10, -2.18),  # how far the first of those is from the usual coupling
+    (0.44, 0.50, 0.28),  # the block's mean at 1.5 to 4 Hz
+    (-1.14, 0.07, -0.67),  # its mean at 4 to 9 Hz
+    (0.29, -0.75, 0.05),  # its median there
+    (1.23, -0.64, 0.53),  # the irregularity of its rhythm
+    (0.92, 1.65, 0.66),  # its share of unusual beats
+    (1.90, 0.46, 0.03),  # a constant
 ])  # fmt: skip
-_LEAST_LOG_ODDS = 0.0
+# A complex is plain to see if its power at 4 to 9 Hz is over
+_PLAIN_POWER = 0.5
+_PLAIN_OF_SLOW = 0.2  # this share of its slow power,
+_PLAIN_TIMES_SHARP = 25.0  # and this many times the sharp power around it;
+_PLAIN_TIMES_SLOW = 12.0  # with its slow power, this many times that beside it
 
 
 def with_overlooked_beats(spectrum: Spectrum, beats: Beats) -> Beats:
     """`beats`, with those that were overlooked as odd beats."""
     if len(beats.dominant) <= FEWEST_BEATS:
         return beats
-    times_s, rows = signs(spectrum, beats)
-    between = ~np.isin(times_s, beats.times_s)
-    found = (rows * _WEIGHTS.T[between.astype(np.intp)]).sum(axis=1) > _LEAST_LOG_ODDS
+    times_s, places, rows = signs(spectrum, beats)
+    found = ((rows * _WEIGHTS.T[places]).sum(axis=1) > 0) | _plain_to_see(rows)
     classes = np.where(np.isin(beats.times_s, times_s[found]), ODD, beats.classes)
     if not found.any() or np.count_nonzero(classes == DOMINANT) < FEWEST_BEATS:
         return beats
-    added = times_s[found & between]
-    places = np.searchsorted(beats.times_s, added)
-    return Beats(np.insert(beats.times_s, places, added), np.insert(classes, places, ODD), beats.usual_interval_s)
+    added = times_s[found & (places != _ON_BEAT)]
+    before = np.searchsorted(beats.times_s, added)
+    return Beats(np.insert(beats.times_s, before, added), np.insert(classes, before, ODD), beats.usual_interval_s)
 
 
-def signs(spectrum: Spectrum, beats: Beats) -> tuple[Reals, Reals]:
-    """The times of the candidates, and a row of evidence for each."""
+def signs(spectrum: Spectrum, beats: Beats) -> tuple[Reals, Indices, Reals]:
+    """The times of the candidates, their places in the rhythm, and a row of evidence for each."""
     low = spectrum.at_rate(_RATE_HZ).above(_WANDER_HZ, 2)
     powers, rate = _unexplained_powers(low, beats), low.fs
     sums = np.cumsum(powers, axis=1, dtype=np.float64)
@@ -82,12 +92,24 @@ def signs(spectrum: Spectrum, beats: Beats) -> tuple[Reals, Reals]:
     edged = np.concatenate([[-np.inf], beats.times_s, [np.inf]])
     since = np.minimum(1.2, (times_s - edged[np.searchsorted(edged, times_s) - 1]) / beats.usual_interval_s)
     until = np.minimum(1.8, (edged[np.searchsorted(edged, times_s, "right")] - times_s) / beats.usual_interval_s)
-    t_wave, beside = mean(0.1, 0.35), mean(-0.6, -0.2) * mean(0.5, 0.9)
-    of_each = (mean(-0.09, 0.1)[_MIDDLE], t_wave[_SLOW], t_wave[_SHARP], beside[_SHARP], since, until)
+    between = np.where(since + until > HOLE, _IN_HOLE, _INTERPOLATED)
+    places = np.where(np.isin(times_s, beats.times_s), _ON_BEAT, between)
+    beside = mean(-0.6, -0.2) * mean(0.5, 0.9)
+    of_each = (*mean(-0.09, 0.1), *mean(0.1, 0.35)[::2], *beside[::2], since, until)
     off_coupling = np.maximum(since / _USUAL_COUPLING, _USUAL_COUPLING / since)
     unusual = np.mean(beats.classes != DOMINANT)
     of_block = (*powers[:_SHARP].mean(axis=1), median(powers[_MIDDLE]), beats.irregularity + 0.02, unusual + 0.02, np.e)
-    return times_s, np.log(np.column_stack(np.broadcast_arrays(*of_each, off_coupling, *of_block)))
+    return times_s, places, np.log(np.column_stack(np.broadcast_arrays(*of_each, off_coupling, *of_block)))
+
+
+def _plain_to_see(rows: Reals) -> Mask:
+    """A smooth complex as large as a beat, alone in a calm stretch, is kept whatever the odds."""
+    slow, middle, sharp, _, sharp_after = np.exp(rows.T[:5])
+    slow_beside, sharp_beside = np.exp(rows.T[5:7] / 2)
+    beat_like = (middle > _PLAIN_POWER) & (middle > _PLAIN_OF_SLOW * slow) & (middle > sharp)
+    calm = slow + middle > _PLAIN_TIMES_SLOW * slow_beside
+    plain: Mask = beat_like & calm & (middle > _PLAIN_TIMES_SHARP * np.maximum(sharp_after, sharp_beside))
+    return plain
 
 
 def _unexplained_powers(low: Spectrum, beats: Beats) -> Reals:

@@ -89,12 +89,12 @@ def test_hearts_of_any_size_are_cleaned_and_keep_their_qrs(bench, rate_bpm, time
     assert bench.snr(result.signal, heart.signal[0]) > 14
 
 
-@pytest.mark.parametrize("algo", ["auto", "none"])
-def test_a_heart_too_fast_for_its_rate_comes_back_whole_and_is_warned_of(algo):
+@pytest.mark.parametrize(("algo", "warning"), [("auto", "too fast for the sampling rate"), ("none", "is unusable")])
+def test_a_heart_too_fast_for_its_rate_is_left_alone_and_warned_of(algo, warning):
     lead = simulate_heart(200, 16).signal[0]  # played at 128 Hz: 576 beats a minute, and a QRS of one or two samples
     result = denoise(lead, 128, algo=algo)
-    assert result.signal.shape == lead.shape and np.isfinite(result.signal).all()
-    assert "of the record is unusable" in " ".join(result.report["warnings"])
+    assert np.ptp(result.signal - lead) < 1e-6
+    assert warning in " ".join(result.report["warnings"])
 
 
 def test_a_fetus_beside_its_mother_stays(bench):
