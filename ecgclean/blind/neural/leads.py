@@ -21,6 +21,7 @@ from ecgclean.dsp.smoothing import running_mean
 _FEWEST_LEADS = 3
 _WINDOW_S = 10.0  # for the heart's covariance: several beats, and short enough for one odd beat to show in it
 _ERROR_REACH_S = 0.15
+_MEAN_ERROR = 2.0  # times the stated error, which is a median
 _STEP = 16  # samples that share one solution
 _UNKNOWN_ERROR = 100.0  # of a lead where it has no signal, in units of its power
 _LEAST_ERROR = 1e-6  # the same unit; derived leads make the covariance singular
@@ -32,7 +33,10 @@ def refine_across_leads(x: FloatArray, estimate: Estimate) -> Estimate:
     heart = (x - estimate.trend - estimate.noise) * estimate.judged
     # Scaling lead by lead keeps the result independent of each lead's units.
     size = np.where(heart.any(axis=1), heart.std(axis=1), 1.0)[:, None]
-    errors = running_mean(estimate.error_power / size**2, _ERROR_REACH_S * RATE_HZ).astype(float) + _LEAST_ERROR
+    errors = (
+        running_mean(_MEAN_ERROR * estimate.error_power / size**2, _ERROR_REACH_S * RATE_HZ).astype(float)
+        + _LEAST_ERROR
+    )
     errors[~estimate.judged] = _UNKNOWN_ERROR
     heart, change = heart / size, np.zeros_like(x)
     length = min(round(_WINDOW_S * RATE_HZ), x.shape[1]) // _STEP * _STEP
@@ -59,9 +63,5 @@ def _likely_error(heart: FloatArray, errors: FloatArray) -> FloatArray:
     steps, powers = (values.reshape(len(heart), -1, _STEP).swapaxes(0, 1) for values in (heart, errors))
     powers = powers.mean(axis=2, keepdims=True)
     covariance = np.einsum("it,jt->ij", heart, heart) / heart.shape[1]
-    error = powers * np.linalg.solve(covariance + powers * np.eye(len(heart)), steps)
-    error = error.swapaxes(0, 1).reshape(heart.shape)
-    # The estimate would also shrink a lead that has little in common with the others.
-    shrinkage = (error * heart).sum(axis=1) / (np.square(heart).sum(axis=1) + 1e-12)
-    unbiased: FloatArray = error - shrinkage[:, None] * heart
-    return unbiased
+    error: FloatArray = powers * np.linalg.solve(covariance + powers * np.eye(len(heart)), steps)
+    return error.swapaxes(0, 1).reshape(heart.shape)

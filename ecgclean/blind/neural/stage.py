@@ -8,6 +8,7 @@ from scipy import fft
 from ecgclean.blind.neural.caution import noise_to_remove
 from ecgclean.blind.neural.frames import RATE_HZ
 from ecgclean.blind.neural.leads import keep_derived_leads, refine_across_leads
+from ecgclean.blind.neural.locked import spare_mean_beat
 from ecgclean.blind.neural.meter import Meter
 from ecgclean.blind.neural.network import MODEL_VERSION, SHORTEST, estimate_noise
 from ecgclean.blind.neural.rates import noise_at_own_rate
@@ -40,7 +41,7 @@ def _run_together(given: StageInput) -> list[LeadOutput]:
         length = _length_for_network(x, given.fs)
         seen = stretch(x, length)
         found = estimate_noise(seen, blank[:, ((np.arange(length) + 0.5) * x.shape[1] / length).astype(int)])
-        found = refine_across_leads(seen, found)
+        found = spare_mean_beat(seen, refine_across_leads(seen, found))
         removed, error_power = noise_to_remove(seen, found)
         meter.add(block, found.judged, seen - found.trend - found.noise, found.noise, error_power)
         noise = keep_derived_leads(x, noise_at_own_rate(x, seen, removed)) + bridged[:, :1]

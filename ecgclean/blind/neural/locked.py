@@ -1,0 +1,68 @@
+"""Gives back what the network took from every beat alike. The method is our own.
+
+Noise is not locked to the heart, so its mean over the beats is zero but for chance. The rest of that mean is ECG.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from ecgclean.blind.neural.frames import RATE_HZ, cosine_hz
+from ecgclean.blind.neural.network import Estimate
+from ecgclean.blind.templates.classes import classify_beats
+from ecgclean.blind.templates.pieces import cut_out, lay_in
+from ecgclean.blind.templates.shapes import TINY, mean_square
+from ecgclean.core.samples import FloatArray
+from ecgclean.dsp.bands import Reals, Spectrum, fast_length, low_pass
+from ecgclean.dsp.gaps import Mask
+from ecgclean.dsp.robust import median
+from ecgclean.dsp.smoothing import running_mean
+
+_FEWEST_BEATS = 5
+_SPAN_S = (-0.28, 0.5)  # around the R peak
+_JOIN_S = 0.06
+_EDGES_HZ = (1.2, 3.0, 7.0, 16.0, 40.0)  # between the bands; below the first, wander and beats cannot be told apart
+_CHANCE = 2.0  # times the mean's own variance: only power over this is taken for ECG
+_REACH_CYCLES = 0.2
+
+
+def spare_mean_beat(x: FloatArray, estimate: Estimate) -> Estimate:
+    heart = (x - estimate.trend - estimate.noise) * estimate.judged
+    size = np.where(heart.any(axis=1), heart.std(axis=1), 1.0)[:, None]
+    circle = fast_length(x.shape[1] + RATE_HZ)
+    beats = classify_beats(Spectrum.of((heart / size).astype(np.float32), RATE_HZ, circle))
+    since = np.arange(*(round(edge * RATE_HZ) for edge in _SPAN_S)) / RATE_HZ
+    starts = (beats.times_s[beats.dominant] + since[0]) * RATE_HZ
+    whole = (starts > 0) & (starts + len(since) < x.shape[1])
+    if whole.sum() < _FEWEST_BEATS:
+        return estimate
+    seen = estimate.judged[:, (starts[whole] - since[0] * RATE_HZ).astype(np.intp)]
+    locked = _significant_mean(cut_out(estimate.noise / size, starts[whole], len(since)), seen)
+    heads, tails = (
+        np.minimum(edge[beats.dominant], abs(most) - _JOIN_S / 2)[:, None]
+        for edge, most in zip(beats.extents_s, _SPAN_S, strict=True)
+    )
+    owned = (np.minimum(heads + since, tails - since) / _JOIN_S + 0.5).clip(0, 1)
+    back = lay_in(locked[:, None] * owned, starts, np.zeros(x.shape, np.float32))
+    return replace(estimate, noise=estimate.noise - size * back * estimate.judged)
+
+
+def _significant_mean(pieces: Reals, seen: Mask) -> Reals:
+    """(leads, samples) from (leads, beats, samples). In each band, quiet beats count for more."""
+    ramp = np.linspace(0, 1, pieces.shape[2], dtype=np.float32)
+    spectra = fft.dct(pieces - pieces[..., :1] * (1 - ramp) - pieces[..., -1:] * ramp)
+    below = [low_pass(cosine_hz(pieces.shape[2]), edge, 2) for edge in _EDGES_HZ]
+    total = np.zeros((len(pieces), pieces.shape[2]), np.float32)
+    for edge_hz, gains in zip(_EDGES_HZ, np.diff([*below, np.ones_like(below[0])], axis=0), strict=True):
+        band = fft.idct(spectra * gains)
+        powers = mean_square(band)
+        weights = seen / (powers + 0.5 * median(powers)[:, None] + TINY)
+        weights /= weights.sum(axis=1, keepdims=True) + TINY
+        mean = np.einsum("lb,lbt->lt", weights, band)
+        variance = np.einsum("lb,lbt->lt", np.square(weights), np.square(band - mean[:, None]))
+        power, variance = running_mean(np.array([mean * mean, variance]), _REACH_CYCLES * RATE_HZ / edge_hz)
+        total += mean * np.maximum(0, 1 - _CHANCE * variance / (power + TINY))
+    return total
