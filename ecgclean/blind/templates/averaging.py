@@ -56,6 +56,12 @@ def average_beats(x: Reals, fs: float, beats: Beats, weights: Reals, changes: Ma
     return predicted, shares
 
 
+def plain_templates(x: Reals, fs: float, beats: Beats) -> Reals:
+    """The predicted leads, with all beats counting alike."""
+    alike = np.ones((len(x), len(beats.times_s)), np.float32)
+    return average_beats(x, fs, beats, alike, alike == 0)[0]
+
+
 def _smooth_where_few(pieces: Reals, counts: Reals, since_s: Reals, fs: float) -> None:
     """Few beats reach into a pause, or share a rare shape, so their mean would keep the hiss beside the complex."""
     few = counts < max(_FEW_BEATS, _FEW_SHARE * pieces.shape[1])

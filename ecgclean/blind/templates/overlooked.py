@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ecgclean.blind.templates.averaging import average_beats
+from ecgclean.blind.templates.averaging import plain_templates
 from ecgclean.blind.templates.beats import DOMINANT, HOLE, ODD, Beats, distance_to_nearest
 from ecgclean.blind.templates.shapes import TINY
 from ecgclean.blind.templates.tracking import FEWEST_BEATS
@@ -51,6 +51,7 @@ _WEIGHTS = np.array([
     (0.92, 1.65, 0.66),  # its share of unusual beats
     (1.90, 0.46, 0.03),  # a constant
 ])  # fmt: skip
+_SWAMPED_POWER = 2.0  # beside a candidate, at 1.5 to 4 Hz; no odd beat could be told from such noise
 # A complex is plain to see if its power at 4 to 9 Hz is over
 _PLAIN_POWER = 0.5
 _PLAIN_OF_SLOW = 0.2  # this share of its slow power,
@@ -64,6 +65,7 @@ def with_overlooked_beats(spectrum: Spectrum, beats: Beats) -> Beats:
         return beats
     times_s, places, rows = signs(spectrum, beats)
     found = ((rows * _WEIGHTS.T[places]).sum(axis=1) > 0) | _plain_to_see(rows)
+    found &= np.exp(rows[:, 5] / 2) < _SWAMPED_POWER
     classes = np.where(np.isin(beats.times_s, times_s[found]), ODD, beats.classes)
     if not found.any() or np.count_nonzero(classes == DOMINANT) < FEWEST_BEATS:
         return beats
@@ -84,7 +86,8 @@ def signs(spectrum: Spectrum, beats: Beats) -> tuple[Reals, Indices, Reals]:
         return (sums[:, starts + length] - sums[:, starts]) / length
 
     energy, half = 0.3 * powers[_SLOW] + powers[_MIDDLE] + powers[_SHARP], round(_APART_S * rate)
-    peaks_s = np.flatnonzero(windows(np.pad(energy, half), 2 * half + 1).argmax(axis=1) == half) / rate
+    high = np.flatnonzero(energy > 0.5 * _LEAST_CANDIDATE)
+    peaks_s = high[windows(np.pad(energy, half), 2 * half + 1)[high].argmax(axis=1) == half] / rate
     times_s = np.append(beats.times_s[beats.dominant], peaks_s[distance_to_nearest(peaks_s, beats.times_s) > _APART_S])
     inside = (times_s > _CLEAR_OF_ENDS_S) & (times_s < spectrum.length_s - _CLEAR_OF_ENDS_S)
     times_s = times_s[inside & (mean(-0.1, 0.3).sum(axis=0) > _LEAST_CANDIDATE)]
@@ -98,7 +101,13 @@ def signs(spectrum: Spectrum, beats: Beats) -> tuple[Reals, Indices, Reals]:
     of_each = (*mean(-0.09, 0.1), *mean(0.1, 0.35)[::2], *beside[::2], since, until)
     off_coupling = np.maximum(since / _USUAL_COUPLING, _USUAL_COUPLING / since)
     unusual = np.mean(beats.classes != DOMINANT)
-    of_block = (*powers[:_SHARP].mean(axis=1), median(powers[_MIDDLE]), beats.irregularity + 0.02, unusual + 0.02, np.e)
+    of_block = (
+        *powers[:_SHARP].mean(axis=1),
+        median(powers[_MIDDLE, ::4]),
+        beats.irregularity + 0.02,
+        unusual + 0.02,
+        np.e,
+    )
     return times_s, places, np.log(np.column_stack(np.broadcast_arrays(*of_each, off_coupling, *of_block)))
 
 
@@ -115,8 +124,7 @@ def _plain_to_see(rows: Reals) -> Mask:
 def _unexplained_powers(low: Spectrum, beats: Beats) -> Reals:
     """(bands, samples). The leads' geometric mean takes little from noise that sits on one electrode."""
     x = low.samples()
-    alike = np.ones((len(x), len(beats.times_s)), np.float32)
-    predicted = average_beats(x, low.fs, beats, alike, alike == 0)[0]
+    predicted = plain_templates(x, low.fs, beats)
     rest = low.with_samples(x - predicted)
     powers = np.square([rest.between(*band).samples() for band in _BANDS_HZ])
     powers /= predicted.var(axis=1, keepdims=True) + TINY

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ecgclean.blind.templates.beats import Beats
-from ecgclean.dsp.bands import Reals, Spectrum, power
+from ecgclean.dsp.bands import Complexes, Reals, Spectrum, power
 from ecgclean.dsp.robust import median, running_median, windows
 from ecgclean.dsp.smoothing import running_mean, soft_gate
 
@@ -26,24 +28,50 @@ _MOST_LOCKED = 0.5  # the phase coherence with the first heart
 
 def flutter_waves(rest: Spectrum) -> Spectrum:
     """The narrow peaks of the short-time spectrum at the rates of flutter. Motion noise has a smooth spectrum there."""
-    slow = rest.at_rate(_FLUTTER_RATE_HZ).above(2.0, 2)
-    x, hop = slow.samples(), round(_FLUTTER_HOP_S * slow.fs)
-    leads, length = x.shape
-    count = -(-length // hop) + 3
-    padded = np.zeros((leads, (count + 3) * hop), np.float32)
-    padded[:, 3 * hop : 3 * hop + length] = x
-    window = np.sin(np.pi * (np.arange(4 * hop, dtype=np.float32) + 0.5) / (4 * hop))
-    bins = np.fft.rfft(windows(padded, 4 * hop)[:, ::hop] * window)
-    powers, step_hz = power(bins), slow.fs / (4 * hop)
-    first, last = (round(hz / step_hz) for hz in _FLUTTER_BAND_HZ)
-    band = np.s_[..., first + 1 : min(last, bins.shape[2] - 1)]
-    peaks = np.zeros_like(powers)
-    background = running_median(powers, round(_BACKGROUND_HZ / step_hz))
-    peaks[band] = soft_gate(powers[band], _FLUTTER_PEAK * background[band] + 1e-20)
-    peaks[..., 1:-1] = np.maximum(peaks[..., 1:-1], 0.8 * np.maximum(peaks[..., 2:], peaks[..., :-2]))
-    pieces = (np.fft.irfft(bins * peaks) * (window / 2)).reshape(leads, count, 4, hop)
-    waves = sum(pieces[:, 3 - quarter : count - quarter, quarter] for quarter in range(4))
-    return slow.with_samples(np.reshape(waves, (leads, -1))[:, :length])
+    short = ShortTime.of(rest)
+    return short.within(short.flutter_peaks(_FLUTTER_PEAK))
+
+
+@dataclass(frozen=True, eq=False)
+class ShortTime:
+    """The short-time spectrum of the band in which flutter lies."""
+
+    bins: Complexes  # (leads, windows, frequencies)
+    slow: Spectrum
+    length: int
+
+    @classmethod
+    def of(cls, spectrum: Spectrum) -> ShortTime:
+        slow = spectrum.at_rate(_FLUTTER_RATE_HZ).above(2.0, 2)
+        x, hop = slow.samples(), round(_FLUTTER_HOP_S * slow.fs)
+        leads, length = x.shape
+        padded = np.zeros((leads, (-(-length // hop) + 6) * hop), np.float32)
+        padded[:, 3 * hop : 3 * hop + length] = x
+        return cls(np.fft.rfft(windows(padded, 4 * hop)[:, ::hop] * _sine_window(4 * hop)), slow, length)
+
+    def flutter_peaks(self, times_median: float) -> Reals:
+        """From 0 to 1 for each bin."""
+        powers, step_hz = power(self.bins), self.slow.fs / (2 * self.bins.shape[2] - 2)
+        first, last = (round(hz / step_hz) for hz in _FLUTTER_BAND_HZ)
+        band = np.s_[..., first + 1 : min(last, self.bins.shape[2] - 1)]
+        peaks = np.zeros_like(powers)
+        background = running_median(powers, round(_BACKGROUND_HZ / step_hz))
+        peaks[band] = soft_gate(powers[band], times_median * background[band] + 1e-20)
+        return peaks
+
+    def within(self, peaks: Reals) -> Spectrum:
+        """What lies in those peaks and on their skirts."""
+        gains = peaks.copy()
+        gains[..., 1:-1] = np.maximum(peaks[..., 1:-1], 0.8 * np.maximum(peaks[..., 2:], peaks[..., :-2]))
+        leads, count, _ = gains.shape
+        pieces = np.fft.irfft(self.bins * gains)
+        pieces = (pieces * (_sine_window(pieces.shape[2]) / 2)).reshape(leads, count, 4, -1)
+        waves = sum(pieces[:, 3 - quarter : count - quarter, quarter] for quarter in range(4))
+        return self.slow.with_samples(np.reshape(waves, (leads, -1))[:, : self.length])
+
+
+def _sine_window(length: int) -> Reals:
+    return np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)
 
 
 def has_second_heart(rest: Spectrum, beats: Beats) -> bool:
