@@ -11,13 +11,14 @@ from ecgclean.blind.templates.classes import classify_beats
 from ecgclean.blind.templates.overlooked import with_overlooked_beats
 from ecgclean.blind.templates.prediction import Prediction, predict
 from ecgclean.blind.wiener import tuning
-from ecgclean.blind.wiener.electrodes import derived_lead_projection, from_other_leads
+from ecgclean.blind.wiener.electrodes import from_other_leads
 from ecgclean.blind.wiener.gains import Split, split
 from ecgclean.blind.wiener.levels import Levels, noise_levels
 from ecgclean.blind.wiener.residual import HZ_0_8, HZ_3, HZ_26, Residual, measure
 from ecgclean.blind.wiener.rhythms import flutter_waves, has_second_heart
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.bands import Reals, Spectrum, fast_length, power
+from ecgclean.dsp.derived_leads import derived_lead_projection
 from ecgclean.dsp.gaps import Mask
 from ecgclean.dsp.heart_scale import heart_scale
 from ecgclean.dsp.smoothing import soft_gate

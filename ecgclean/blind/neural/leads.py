@@ -14,7 +14,7 @@ import numpy as np
 from ecgclean.blind.neural.frames import RATE_HZ
 from ecgclean.blind.neural.network import Estimate
 from ecgclean.core.samples import FloatArray
-from ecgclean.dsp.derived_leads import vanishing_sums
+from ecgclean.dsp.derived_leads import derived_lead_projection
 from ecgclean.dsp.overlap import overlapping_windows
 from ecgclean.dsp.smoothing import running_mean
 
@@ -45,16 +45,17 @@ def refine_across_leads(x: FloatArray, estimate: Estimate) -> Estimate:
     return replace(estimate, noise=estimate.noise + size * change * estimate.judged)
 
 
-def keep_derived_leads(x: FloatArray, noise: FloatArray) -> FloatArray:
-    """The nearest noise that obeys the linear relations among the leads of `x`, such as III = II - I."""
+def keep_derived_leads(x: FloatArray, noise: FloatArray, error_power: FloatArray) -> FloatArray:
+    """The likeliest noise that obeys the linear relations among the leads of `x`, such as III = II - I."""
     if len(x) < _FEWEST_LEADS:
         return noise
     heart = x - noise
     size = np.where(heart.std(axis=1) > 0, heart.std(axis=1), 1.0)[:, None]
-    centred = (x - x.mean(axis=1, keepdims=True)) / size
-    relations = vanishing_sums(np.einsum("it,jt->ij", centred, centred) / x.shape[1])
-    varying = (noise - noise.mean(axis=1, keepdims=True)) / size
-    obeying: FloatArray = noise - size * np.einsum("ij,jt->it", relations @ relations.T, varying)
+    projection = derived_lead_projection(x / size, error_power.mean(axis=1) / np.square(size[:, 0]))
+    if projection is None:
+        return noise
+    offset = noise.mean(axis=1, keepdims=True)
+    obeying: FloatArray = offset + size * np.einsum("lm,mt->lt", projection, (noise - offset) / size)
     return obeying
 
 

@@ -86,7 +86,7 @@ def signs(spectrum: Spectrum, beats: Beats) -> tuple[Reals, Indices, Reals]:
         return (sums[:, starts + length] - sums[:, starts]) / length
 
     energy, half = 0.3 * powers[_SLOW] + powers[_MIDDLE] + powers[_SHARP], round(_APART_S * rate)
-    high = np.flatnonzero(energy > 0.5 * _LEAST_CANDIDATE)
+    high = np.flatnonzero(energy > 0.25 * _LEAST_CANDIDATE)
     peaks_s = high[windows(np.pad(energy, half), 2 * half + 1)[high].argmax(axis=1) == half] / rate
     times_s = np.append(beats.times_s[beats.dominant], peaks_s[distance_to_nearest(peaks_s, beats.times_s) > _APART_S])
     inside = (times_s > _CLEAR_OF_ENDS_S) & (times_s < spectrum.length_s - _CLEAR_OF_ENDS_S)
