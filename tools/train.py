@@ -18,7 +18,7 @@ from training.export import export
 from training.losses import losses
 from training.muon import Muon
 from training.network import Denoiser
-from training.schedule import schedule
+from training.schedule import RESTART_STEP, schedule
 
 _WEIGHT_DECAY = 0.03
 _LARGEST_GRADIENT = 20.0
@@ -43,6 +43,17 @@ def make_optimisers(network: Denoiser) -> list[torch.optim.Optimizer]:
     return [Muon(matrices, 0, _WEIGHT_DECAY), torch.optim.AdamW(others, 0, (0.9, 0.99), weight_decay=0, fused=True)]
 
 
+def restart(network: Denoiser, average: Denoiser, optimisers: list[torch.optim.Optimizer]) -> None:
+    """Start a new cycle from the averaged weights, keeping only what an exported model holds."""
+    norm, linear = average.beats
+    norm.reset_parameters()
+    for weight in linear.parameters():
+        torch.nn.init.zeros_(weight)
+    network.load_state_dict(average.state_dict())
+    for optimiser in optimisers:
+        optimiser.state.clear()
+
+
 def main() -> None:
     options = parse_arguments()
     torch.set_num_threads(options.threads)
@@ -65,6 +76,8 @@ def main() -> None:
     totals: Counter[str] = Counter()
     steps = list(schedule())
     for step, rate, recipe in steps[done:]:
+        if step == RESTART_STEP:
+            restart(network, average, optimisers)
         batch = batches.at(step, recipe)
         with torch.autocast("cpu", enabled=not options.float32):
             outputs = network(batch.bands)
@@ -72,7 +85,7 @@ def main() -> None:
         network.zero_grad()
         sum(recipe.loss_weights.get(name, 0) * loss for name, loss in found.items()).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), _LARGEST_GRADIENT, error_if_nonfinite=True, foreach=True)
-        with torch.no_grad():
+        with torch.no_grad(), torch.autocast("cpu", enabled=not options.float32):
             for optimiser in optimisers:
                 optimiser.param_groups[0]["lr"] = rate
                 optimiser.step()

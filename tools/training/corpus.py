@@ -28,6 +28,7 @@ _FINE_HZ = 2 * RATE_HZ  # beats are aligned at this rate
 _QUIET_SHARE = 0.4  # of a long lead's stretches; of those with ventricular beats, half
 _LEAST_LONG_SNR_DB = 13.0
 _LEAST_BEATS_SNR_DB = 7.0  # lower, since only the median of such beats is used
+_VENTRICULAR_SPAN = (32, 120)  # samples before and after the R peak
 _USUAL_BEATS, _VENTRICULAR_BEATS = "NLRejAaJS/", "VEFf!"
 
 
@@ -57,6 +58,7 @@ class Corpus:
     long: list[list[Stretch]]
     resting: list[list[Stretch]]
     beats: list[Beats]
+    ventricular: list[FloatArray]  # (beats, leads, BEFORE_R + AFTER_R) of each record that has some
     fibrillation: list[FloatArray]
     noise: dict[str, list[FloatArray]]  # (channels, samples)
 
@@ -66,12 +68,13 @@ def is_for_validation(record: str) -> bool:
 
 
 def load_corpus(data: Path) -> Corpus:
-    long, resting, beats = [], [], []
+    long, resting, beats, ectopic = [], [], [], []
     for base in _records(data, "mitdb", "field/more2"):
         x = _read(base, _FINE_HZ)
         marks, ventricular = _annotated_beats(base) if base.with_suffix(".atr").exists() else _detected_beats(x)
         long.append([stretch for lead in x for stretch in _quiet_stretches(lead[::2], marks // 2, ventricular)])
         beats.append(_cut_beats(x, marks[~ventricular][:40]))
+        ectopic.append(_cut_ventricular_beats(x[:, ::2], marks // 2, ventricular))
     for base in _records(data, "field/quiet12", "field/more12", "rest12"):
         x = _read(base, _FINE_HZ)
         marks, ventricular = _detected_beats(x)
@@ -83,7 +86,7 @@ def load_corpus(data: Path) -> Corpus:
         beats.append(_cut_beats(x, _detected_beats(x)[0]))
     fibrillation = [piece for base in _records(data, "field/fibrillation") for piece in _fibrillation(base)]
     long, resting, beats = ([entry for entry in entries if entry] for entries in (long, resting, beats))
-    return Corpus(long, resting, beats, fibrillation, _noises(data))
+    return Corpus(long, resting, beats, [cut for cut in ectopic if len(cut)], fibrillation, _noises(data))
 
 
 def _records(data: Path, *folders: str) -> Iterator[Path]:
@@ -169,12 +172,26 @@ def _cut_beats(x: FloatArray, beats: NDArray[np.int64]) -> Beats | None:
     match = np.einsum("lbst,lt->bs", slopes[:, beats[:, None, None] + lags[:, None] + qrs], pattern)
     beats = beats + lags[match.argmax(axis=1)]
     before, after = min(BEFORE_R, int(0.36 * interval)), min(AFTER_R, int(0.66 * interval))
-    cut = x[:, beats[:, None] + 2 * np.arange(-before, after)].transpose(1, 0, 2)
-    steps = np.arange(before + after)
-    first, last = cut[..., :5].mean(axis=2, keepdims=True), cut[..., -5:].mean(axis=2, keepdims=True)
-    cut = (cut - first - (last - first) * steps / steps[-1]) * np.minimum(1, np.minimum(steps, steps[::-1]) / 5)
-    cut = np.pad(cut, ((0, 0), (0, 0), (BEFORE_R - before, AFTER_R - after))).astype(np.float32)
+    cut = _from_zero_to_zero(x[:, beats[:, None] + 2 * np.arange(-before, after)].transpose(1, 0, 2), before)
     median = np.median(cut, axis=0)
     departure = np.median((cut - median).std(axis=2), axis=0)
     clear = median.std(axis=1) > departure * 10 ** (_LEAST_BEATS_SNR_DB / 20)
     return Beats(median[clear], (cut - median)[:, clear], interval / RATE_HZ) if clear.any() else None
+
+
+def _cut_ventricular_beats(x: FloatArray, beats: NDArray[np.int64], ventricular: NDArray[np.bool_]) -> FloatArray:
+    """The less noisy half of those whose T wave ends before the next beat."""
+    room = np.diff(beats, append=x.shape[1])
+    marks = beats[ventricular & (room > _VENTRICULAR_SPAN[1] + 30) & (beats > BEFORE_R)]
+    steps = np.arange(-_VENTRICULAR_SPAN[0], _VENTRICULAR_SPAN[1])
+    cut = signal.sosfiltfilt(signal.butter(4, 42, fs=RATE_HZ, output="sos"), x)[:, marks[:, None] + steps]
+    hiss = (x[:, marks[:, None] + steps] - cut).std(axis=(0, 2)) if len(marks) else np.zeros(0)
+    return _from_zero_to_zero(cut.transpose(1, 0, 2)[np.argsort(hiss)[: (len(marks) + 1) // 2]], _VENTRICULAR_SPAN[0])
+
+
+def _from_zero_to_zero(cut: FloatArray, before: int) -> FloatArray:
+    """(beats, leads, samples) less the line between their ends, and padded to the length of a cut-out beat."""
+    steps = np.arange(cut.shape[2])
+    first, last = cut[..., :5].mean(axis=2, keepdims=True), cut[..., -5:].mean(axis=2, keepdims=True)
+    cut = (cut - first - (last - first) * steps / steps[-1]) * np.minimum(1, np.minimum(steps, steps[::-1]) / 5)
+    return np.pad(cut, ((0, 0), (0, 0), (BEFORE_R - before, AFTER_R + before - len(steps)))).astype(np.float32)

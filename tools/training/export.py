@@ -10,12 +10,23 @@ import torch
 from training.network import Denoiser
 
 
+class _Shipped(torch.nn.Module):
+    """The network without the output that only serves its training."""
+
+    def __init__(self, network: Denoiser) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, bands: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        return self.network(bands)[:3]
+
+
 def export(network: Denoiser, path: Path) -> None:
     samples, cells = {0: "frames", 1: "samples"}, {0: "frames", 1: "cells"}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The tracing exporter is deprecated, but leaves no source paths in the file.
         torch.onnx.export(
-            network.eval(),
+            _Shipped(network).eval(),
             (torch.zeros(2, 4096, 3),),
             path,
             input_names=["bands"],

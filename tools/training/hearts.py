@@ -34,14 +34,13 @@ _HZ = cosine_hz(LENGTH)
 _WITHOUT_DRIFT = high_pass(_HZ, DRIFT_BELOW_HZ, 8)
 _RECORDED_SHARE = 0.42
 _SMALL_HEART_SHARE = 0.06
-_VENTRICULAR_WEIGHT = 2.5
 
 
 @dataclass(frozen=True)
 class Heart:
     ecg: FloatArray  # LENGTH samples
     beats: NDArray[np.int64]
-    weights: FloatArray  # what an error costs at each sample
+    ventricular: NDArray[np.bool_]  # for each beat
 
 
 def invent_heart(corpus: Corpus, rng: Generator) -> Heart:
@@ -58,9 +57,7 @@ def invent_heart(corpus: Corpus, rng: Generator) -> Heart:
     spectrum = spectrum_at_length(x, LENGTH) * _WITHOUT_DRIFT * random_colour(rng, _HZ, 1.2)
     if speed < 1.4 and rng.random() < 0.25:
         spectrum /= np.sqrt(1 + (_HZ / rng.uniform(30, 110)) ** 8)
-    beats = beats * LENGTH // taken
-    weights = 1 + (_VENTRICULAR_WEIGHT - 1) * (place(LENGTH, beats[ventricular] - 30, np.ones(120)) > 0)
-    return Heart(fft.idct(spectrum.astype(np.float32)), beats, weights.astype(np.float32))
+    return Heart(fft.idct(spectrum.astype(np.float32)), beats * LENGTH // taken, ventricular)
 
 
 def bell(at_s: float, width_s: float) -> FloatArray:
@@ -94,10 +91,21 @@ def any_beat(corpus: Corpus, rng: Generator, widening: float) -> FloatArray:
 
 
 def ventricular_beat(corpus: Corpus, rng: Generator) -> FloatArray:
-    """A wide complex with no P wave, and a T wave that points the other way."""
-    qrs = any_beat(corpus, rng, rng.uniform(1.5, 3)) * bell(0.01, 0.07)
-    t_wave = -np.sign(qrs.sum()) * rng.uniform(0.1, 0.45) * bell(rng.uniform(0.2, 0.33), rng.uniform(0.045, 0.08))
-    return (qrs / np.ptp(qrs) + t_wave) * log_uniform(rng, 0.5, 2.2)
+    """A recorded one from any angle, or a wide complex with no P wave and a T wave that points the other way."""
+    kind = choose(rng, {"recorded": 0.35, "widened": 0.35, "lobes": 0.3})
+    if kind == "recorded":
+        beats = corpus.ventricular[rng.integers(len(corpus.ventricular))]
+        leads = beats[rng.integers(len(beats))]
+        beat = np.interp(BEAT_S / rng.uniform(0.75, 1.25), BEAT_S, rng.standard_normal(len(leads)) @ leads, 0, 0)
+    else:
+        if kind == "widened":
+            qrs = any_beat(corpus, rng, rng.uniform(1.3, 3)) * bell(0.01, 0.07)
+        else:
+            lobes = rng.integers(2, 6)
+            qrs = sum(rng.normal() * bell(rng.normal(0.01, 0.03), log_uniform(rng, 0.009, 0.04)) for _ in range(lobes))
+        t_wave = bell(rng.uniform(0.18, 0.33), rng.uniform(0.04, 0.08)) + rng.uniform(0, 0.5) * bell(0.14, 0.045)
+        beat = qrs / np.ptp(qrs) - np.sign(qrs.sum()) * rng.uniform(0.05, 0.5) * t_wave
+    return beat / np.ptp(beat) * log_uniform(rng, 0.4, 2.4)
 
 
 def _recorded(corpus: Corpus, rng: Generator, length: int) -> tuple[FloatArray, NDArray[np.int64], NDArray[np.bool_]]:
@@ -129,27 +137,38 @@ def _rebuilt(corpus: Corpus, rng: Generator, length: int) -> tuple[FloatArray, N
     beats, ventricular = _rhythm(rng, length, interval_s)
     rows = shapes[rng.integers(len(shapes), size=len(beats))]
     if ventricular.any():
-        foci = np.array([ventricular_beat(corpus, rng) for _ in range(rng.integers(1, 3))])
-        count = ventricular.sum()
-        rows[ventricular] = foci[rng.integers(len(foci), size=count)] * rng.normal(1, 0.1, (count, 1))
+        rows[ventricular] = _ventricular_beats(corpus, rng, rows[ventricular])
     x = place(length, beats - BEFORE_R, rows) + log_uniform(rng, 0.0005, 0.005) * rng.standard_normal(length)
     return x, beats, ventricular
+
+
+def _ventricular_beats(corpus: Corpus, rng: Generator, usual: FloatArray) -> FloatArray:
+    """One in place of each of the `usual` beats: from one focus or many, and some fused with the usual beat."""
+    foci = np.array([ventricular_beat(corpus, rng) for _ in range(choose(rng, {1: 0.4, 2: 0.25, 4: 0.15, 9: 0.2}))])
+    count = len(usual)
+    beats = foci[rng.integers(len(foci), size=count)] * rng.normal(1, 0.1, (count, 1))
+    fused = rng.uniform(0.25, 0.75, (count, 1)) * (rng.random((count, 1)) < choose(rng, {0.03: 0.7, 0.3: 0.3}))
+    return beats + fused * (usual - beats)
 
 
 def _rhythm(rng: Generator, length: int, interval_s: float) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     count = int(2.5 * length / RATE_HZ / interval_s) + 8
     order = np.arange(count)
-    if rng.random() < 0.17:  # as in atrial fibrillation
-        intervals = interval_s * np.exp(rng.normal(0, rng.uniform(0.1, 0.28), count))
+    if rng.random() < 0.22:  # as in atrial fibrillation
+        intervals = interval_s * np.exp(rng.normal(0, rng.uniform(0.1, 0.33), count))
     else:
         breathing = np.sin(order * rng.uniform(0.6, 2)) + rng.normal(0, 0.6, count)
         trend = np.cumsum(rng.normal(0, 0.007, count))
         intervals = interval_s * np.exp(log_uniform(rng, 0.004, 0.07) * breathing + trend)
-    ectopy = choose(rng, {"none": 0.66, "atrial": 0.08, "single": 0.15, "coupled": 0.05, "run": 0.06})
+    ectopy = choose(rng, {"none": 0.57, "atrial": 0.07, "single": 0.17, "coupled": 0.05, "salvos": 0.09, "run": 0.05})
     early = rng.random(count) < (0 if ectopy == "none" else rng.uniform(0.03, 0.2))
     if ectopy == "coupled":  # bigeminy to quadrigeminy
         early = order % rng.integers(2, 5) == 0
-    intervals[early] *= rng.uniform(0.55, 0.85)
+    if ectopy == "salvos":
+        for _ in range(3):
+            early |= np.roll(early, 1) & (rng.random(count) < 0.4)
+    coupling = rng.uniform(0.55, 0.85) if rng.random() < 0.6 else rng.uniform(0.5, 1.1, early.sum())
+    intervals[early] *= coupling
     intervals[np.roll(early, 1) & ~early] *= rng.uniform(1, 1.4)
     if ectopy == "run":
         run = abs(order - rng.integers(count // 3)) < log_uniform(rng, 2, 40)

@@ -19,7 +19,7 @@ _SLOPE_SPAN = 4  # samples
 _WINDOW_SHARE = 0.3  # Judged by the whole frame alone, the calm stretches beside a burst would not count.
 
 
-def losses(batch: Batch, noise: Tensor, benefit: Tensor, log_error: Tensor) -> dict[str, Tensor]:
+def losses(batch: Batch, noise: Tensor, benefit: Tensor, log_error: Tensor, qrs: Tensor) -> dict[str, Tensor]:
     """The gate's loss trains the gate alone: trained as one, it shuts before the rest has learnt anything."""
     error = batch.noise - noise  # of the cleaned signal
     openness = functional.interpolate(torch.sigmoid(benefit)[:, None], scale_factor=CELL, mode="linear")[:, 0]
@@ -28,10 +28,11 @@ def losses(batch: Batch, noise: Tensor, benefit: Tensor, log_error: Tensor) -> d
     return {
         "error": _error_db(batch, error, _UNGATED_FLOOR),
         "gated": _error_db(batch, gated_error, _GATED_FLOOR),
-        "harm": (batch.visibility * lost).sum(dim=1).mean(),
-        "harm_squared": (batch.visibility * lost.clamp(max=1).square()).sum(dim=1).mean(),
+        "harm": (batch.prices * lost).sum(dim=1).mean(),
+        "harm_squared": (batch.prices * lost.clamp(max=1).square()).sum(dim=1).mean(),
         "misjudged": _misjudged_db(batch, error.detach(), log_error),
         "slope_error": _slope_error_db(batch, error),
+        "beats": _beat_loss(batch, qrs),
     }
 
 
@@ -47,9 +48,15 @@ def _slope_error_db(batch: Batch, error: Tensor) -> Tensor:
     return 10 * torch.log10(slopes.square().mean(dim=1) / batch.ecg_power + _UNGATED_FLOOR).mean()
 
 
+def _beat_loss(batch: Batch, qrs: Tensor) -> Tensor:
+    """Asking where the beats are teaches the network to follow the rhythm through noise that hides them."""
+    in_qrs = batch.in_qrs.unflatten(1, (qrs.shape[1], -1)).mean(dim=2)
+    return functional.binary_cross_entropy_with_logits(qrs, in_qrs)
+
+
 def _lost_shares(batch: Batch, error: Tensor) -> Tensor:
     """How much of each piece of an event is missing. Too much of it is only noise left in."""
-    change = torch.zeros_like(batch.visibility).scatter_add(1, batch.pieces, error * batch.matched_filter)
+    change = torch.zeros_like(batch.prices).scatter_add(1, batch.pieces, error * batch.matched_filter)
     return torch.relu(-change)
 
 

@@ -84,13 +84,14 @@ class Denoiser(nn.Module):
         for width, heads in zip(_WIDTHS[2:-1], _HEADS[2:-1], strict=True):
             self.decoders.append(nn.Sequential(Block(width), Attention(width, heads), Block(width, 2)))
         self.head = Conv(_WIDTHS[0], (1 + _BANDS) * _PATCH, 3, gain=0.1)
+        self.beats = nn.Sequential(nn.LayerNorm(_WIDTHS[2]), nn.Linear(_WIDTHS[2], 1))
         self.summary = nn.Sequential(nn.LayerNorm(4 * _WIDTHS[2]), nn.Linear(4 * _WIDTHS[2], _JUDGE_WIDTH))
         self.levels = nn.Linear(4, _JUDGE_WIDTH)
         self.judge = nn.Sequential(Block(_JUDGE_WIDTH, 2), nn.ReLU())
         self.verdict = nn.Sequential(nn.Linear(2 * _JUDGE_WIDTH, _JUDGE_WIDTH), nn.ReLU(), nn.Linear(_JUDGE_WIDTH, 2))
 
-    def forward(self, bands: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The noise; the log odds that taking it off does good; and the natural log of the error's power."""
+    def forward(self, bands: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """The noise; the log odds that taking it off does good; the log of the error's power; log odds of a QRS."""
         count = bands.shape[0]
         compressed = bands * torch.rsqrt(torch.sqrt(1 + (bands / _LINEAR_UP_TO).square()))
         x = self.stem(compressed.reshape(count, -1, _BANDS * _PATCH))
@@ -107,7 +108,7 @@ class Denoiser(nn.Module):
         slow, middle, fast = (band.reshape(count, -1, _PATCH) for band in bands.unbind(dim=2))
         noise = (added + (0.5 + shares[0]) * slow + shares[1] * middle + shares[2] * fast).reshape(count, -1, CELL)
         benefit, log_error = self._judgement(decoded[2], noise.detach(), (slow + middle + fast).reshape_as(noise))
-        return noise.reshape(count, -1), benefit, log_error
+        return noise.reshape(count, -1), benefit, log_error, 2 * self.beats(decoded[2]).float()[..., 0] - 2
 
     def _judgement(self, features: Tensor, noise: Tensor, whole: Tensor) -> tuple[Tensor, Tensor]:
         parts = (noise, noise - noise.mean(dim=2, keepdim=True), noise[..., 1:] - noise[..., :-1], whole - noise)

@@ -23,11 +23,12 @@ LENGTH = 10_240
 
 _HZ = cosine_hz(LENGTH)
 _SHARES = {
-    "handheld": 0.27, "resting": 0.17, "emg": 0.11, "em": 0.11, "ma": 0.07, "bw": 0.06,
-    "white": 0.05, "coloured": 0.06, "gait": 0.05, "contact": 0.04, "hum": 0.01,
+    "handheld": 0.25, "resting": 0.13, "emg": 0.09, "em": 0.15, "ma": 0.07, "bw": 0.06,
+    "white": 0.07, "coloured": 0.06, "gait": 0.07, "contact": 0.04, "hum": 0.01,
 }  # fmt: skip
 # Slow noise comes larger than hiss: this is added to an example's SNR, in dB.
 _SNR_OFFSETS_DB = {"handheld": -3, "bw": -4, "em": -1, "emg": 3, "white": 5, "ma": 1, "hum": 14}
+_RESTING_LENGTH = 2560  # a little over the ten seconds of a resting record
 _JOIN = 64  # samples over which two recordings are cross-faded
 
 
@@ -46,7 +47,29 @@ def invent_noise(corpus: Corpus, rng: Generator) -> FloatArray:
     noise = fft.idct(spectrum.astype(np.float32))
     if rng.random() < (0.7 if kind in ("coloured", "hum") else 0.15):
         noise = noise * np.exp(rng.uniform(0.3, 1) * slow_wave(rng, LENGTH, log_uniform(rng, 0.3, 5)))
+    return _at_usual_size(noise, kind)
+
+
+def start_of_recording(corpus: Corpus, rng: Generator, length: int) -> FloatArray:
+    """Noise in its own place: amplifiers settle and hands shift when a recording starts and ends."""
+    kind = "resting" if length <= _RESTING_LENGTH and rng.random() < 0.65 else "handheld"
+    channels = corpus.noise[kind][rng.integers(len(corpus.noise[kind]))]
+    speed = 1 if kind == "resting" else np.exp(rng.normal(0, 0.2))
+    noise = _some_channel(channels, rng)[:: -1 if rng.random() < 0.2 else 1]
+    noise = noise[: fft.next_fast_len(int(length * speed), real=True)]
+    spectrum = spectrum_at_length(noise, length) * random_colour(rng, cosine_hz(length), rng.uniform(0, 3))
+    spectrum[0] = 0
+    return _at_usual_size(fft.idct(spectrum.astype(np.float32)), kind)
+
+
+def _at_usual_size(noise: FloatArray, kind: str) -> FloatArray:
     return (noise / (noise.std() + 1e-12) * 10 ** (-_SNR_OFFSETS_DB.get(kind, 0) / 20)).astype(np.float32)
+
+
+def _some_channel(channels: FloatArray, rng: Generator) -> FloatArray:
+    """The larger of two, at times with some of the other. A quiet channel holds mostly traces of its donor's heart."""
+    other, one = sorted(channels[rng.integers(len(channels), size=2)], key=np.std)
+    return one + rng.normal(0, 0.7) * (rng.random() < 0.5) * other
 
 
 def _recorded(records: list[FloatArray], rng: Generator, speed_spread: float) -> FloatArray:
@@ -56,8 +79,7 @@ def _recorded(records: list[FloatArray], rng: Generator, speed_spread: float) ->
     while filled < taken:
         channels = records[rng.integers(len(records))]
         first = rng.integers(max(channels.shape[1] - taken, channels.shape[1] // 6))
-        one, other = channels[rng.integers(len(channels), size=2), first : first + taken]
-        piece = (one + rng.normal(0, 0.7) * (rng.random() < 0.5) * other)[:: -1 if rng.random() < 0.2 else 1]
+        piece = _some_channel(channels[:, first : first + taken], rng)[:: -1 if rng.random() < 0.2 else 1]
         piece = (piece - piece.mean()) / (piece.std() + 1e-6) * np.exp(rng.normal(0, 0.25))
         start = max(0, filled - _JOIN)
         piece = piece[: taken - start]

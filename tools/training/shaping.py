@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
 from scipy import fft
 
-from ecgclean.blind.neural.frames import RATE_HZ
+from ecgclean.blind.neural.frames import RATE_HZ, cosine_hz
 from ecgclean.core.samples import FloatArray
 
 Option = TypeVar("Option")
@@ -35,8 +36,21 @@ def spectrum_at_length(x: FloatArray, length: int) -> FloatArray:
     return spectrum
 
 
+def filtered(x: FloatArray, gains: FloatArray) -> FloatArray:
+    return fft.idct(fft.dct(x.astype(np.float32)) * gains.astype(np.float32))
+
+
 def high_pass(hz: FloatArray, edge_hz: float, order: int) -> FloatArray:
     return 1 - 1 / (1 + (hz / edge_hz) ** order)
+
+
+def above(x: FloatArray, edge_hz: float, order: int) -> FloatArray:
+    return filtered(x, _high_pass_gains(len(x), edge_hz, order))
+
+
+@cache
+def _high_pass_gains(length: int, edge_hz: float, order: int) -> FloatArray:
+    return high_pass(cosine_hz(length), edge_hz, order)
 
 
 def random_colour(rng: Generator, hz: FloatArray, spread_db: float) -> FloatArray:
