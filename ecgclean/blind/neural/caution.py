@@ -11,15 +11,22 @@ from scipy import special
 from ecgclean.blind.neural.frames import CELL, RATE_HZ
 from ecgclean.blind.neural.network import Estimate
 from ecgclean.blind.neural.tachyarrhythmia import noise_among_waves
+from ecgclean.blind.templates.beats import Beats
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.gaps import Mask
 from ecgclean.dsp.smoothing import running_mean, soft_gate
 
 _HALF_OPEN_LOG_ODDS = -2.5  # the network's own gate is too shy, since training rewards an exact copy
-_GATE_REACH_S = 0.15
+_NOISY_LEAD_LOG_ODDS = 1.5
+_SURE = 12.0  # log odds
+_GATE_REACHES_S = (0.15, 8.0)
+_BURST_REACH_S = 0.7
+_PLAIN_BURST_POWER = 0.06
 _WANDER_SMOOTHING_S = 0.2
 _WANDER_REACH_S = 3.0
-_PLAIN_WANDER_POWER = 0.025  # from here on it goes, whatever the gate says
+_PLAIN_WANDER_POWER = (
+    0.025  # from here on it goes, whatever the gate says, which learnt from leads with their own drift
+)
 _DOUBT_REACH_S = 0.7
 _CALM_POWER = 0.1  # a line with less power, or less error, than this is calm
 _LOST_ERROR_RATIO = (2.5, 5.0)  # of error to drawn power: between these the input comes back in full
@@ -28,7 +35,7 @@ _ERROR_MARGIN = 3.0  # where beats vanish, the true error is up to this many tim
 _POWER_WINDOW = 8 * CELL  # 2 s, which hold a beat
 
 
-def noise_to_remove(x: FloatArray, estimate: Estimate) -> tuple[FloatArray, FloatArray]:
+def noise_to_remove(x: FloatArray, estimate: Estimate, beats: Beats) -> tuple[FloatArray, FloatArray]:
     """What to subtract from (leads, samples), and the power of the error that is then left."""
     heart = x - estimate.trend - estimate.noise
     power = np.array([[_usual_power(*lead)] for lead in zip(heart, estimate.judged, strict=True)])
@@ -36,14 +43,21 @@ def noise_to_remove(x: FloatArray, estimate: Estimate) -> tuple[FloatArray, Floa
     drift = estimate.trend - np.median(estimate.trend[:, ::CELL], axis=1, keepdims=True)
     wander = drift / size + running_mean(estimate.noise / size, _WANDER_SMOOTHING_S * RATE_HZ)
     wandering = soft_gate(running_mean(wander * wander, _WANDER_REACH_S * RATE_HZ), _PLAIN_WANDER_POWER)
-    # The network's gate learnt from leads with their own drift, so it also shuts on plain wander.
-    shut = special.expit(_HALF_OPEN_LOG_ODDS - running_mean(estimate.benefit, _GATE_REACH_S * RATE_HZ))
-    shut = shut * (1 - wandering)
+    shut = _share_shut_out(estimate.benefit, np.square(estimate.noise / size)) * (1 - wandering)
     doubt = _share_left_in_doubt(np.array([heart**2, estimate.noise**2, estimate.error_power]) / power)
-    among_waves = noise_among_waves(heart / size, estimate.noise / size) * size
+    among_waves = noise_among_waves(heart / size, estimate.noise / size, beats) * size
     left = estimate.noise - (1 - shut) * (1 - doubt) * (estimate.noise - among_waves)
     drift_left = running_mean(shut, _WANDER_REACH_S * RATE_HZ) * drift
     return estimate.trend - drift_left + estimate.noise - left, estimate.error_power + left * left
+
+
+def _share_shut_out(benefit: FloatArray, noise_power: FloatArray) -> FloatArray:
+    """The gate. What looks like mild noise in a lead that is otherwise clean may as well be the heart's doing."""
+    brief, lasting = (running_mean(benefit.clip(-_SURE, _SURE), reach_s * RATE_HZ) for reach_s in _GATE_REACHES_S)
+    plain = soft_gate(running_mean(noise_power, _BURST_REACH_S * RATE_HZ), _PLAIN_BURST_POWER)
+    noisy_lead = special.expit(lasting - _NOISY_LEAD_LOG_ODDS)
+    shut: FloatArray = 1 - special.expit(brief - _HALF_OPEN_LOG_ODDS) * (1 - (1 - plain) * (1 - noisy_lead))
+    return shut
 
 
 def _share_left_in_doubt(powers: FloatArray) -> FloatArray:

@@ -15,7 +15,7 @@ from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.gaps import Mask, fill_gaps, join_spans, runs
 from ecgclean.dsp.overlap import overlapping_windows
 
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 SHORTEST = 5 * CELL  # 1.3 s, about one beat
 
 _FRAME = 64 * CELL  # 16 s; longer frames clean a little better, but take more of lone P waves and passing ST shifts

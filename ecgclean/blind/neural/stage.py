@@ -8,10 +8,10 @@ from scipy import fft
 from ecgclean.blind.neural.caution import noise_to_remove
 from ecgclean.blind.neural.frames import RATE_HZ
 from ecgclean.blind.neural.leads import keep_derived_leads, refine_across_leads
-from ecgclean.blind.neural.locked import spare_mean_beat
 from ecgclean.blind.neural.meter import Meter
 from ecgclean.blind.neural.network import MODEL_VERSION, SHORTEST, estimate_noise
 from ecgclean.blind.neural.rates import noise_at_own_rate
+from ecgclean.blind.neural.rhythms import spare_rhythms
 from ecgclean.core.samples import FloatArray
 from ecgclean.core.stage import LeadOutput, Params, StageInput
 from ecgclean.dsp.blocks import Block, in_groups, keep_flat, subtract_noise, without_flats
@@ -41,10 +41,10 @@ def _run_together(given: StageInput) -> list[LeadOutput]:
         length = _length_for_network(x, given.fs)
         seen = stretch(x, length)
         found = estimate_noise(seen, blank[:, ((np.arange(length) + 0.5) * x.shape[1] / length).astype(int)])
-        found = spare_mean_beat(seen, refine_across_leads(seen, found))
-        removed, error_power = noise_to_remove(seen, found)
+        found, beats = spare_rhythms(seen, refine_across_leads(seen, found))
+        removed, error_power = noise_to_remove(seen, found, beats)
         meter.add(block, found.judged, seen - found.trend - found.noise, found.noise, error_power)
-        noise = keep_derived_leads(x, noise_at_own_rate(x, seen, removed)) + bridged[:, :1]
+        noise = keep_derived_leads(x, noise_at_own_rate(x, seen, removed), error_power) + bridged[:, :1]
         keep_flat(noise, block, blank, given.fs, to_zero=True)
         return noise
 

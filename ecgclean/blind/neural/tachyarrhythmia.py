@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ecgclean.blind.neural.frames import RATE_HZ, cosine_hz
+from ecgclean.blind.templates.beats import DOMINANT, Beats
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.smoothing import running_mean
 
@@ -17,14 +18,24 @@ _REACH_S = 1.5
 # Each is the range over which the guard fades in.
 _SHARE_IN_BAND = (0.5, 0.6)  # of the cleaned signal's power
 _RESTLESSNESS = (0.56, 0.63)  # squared mean size over mean power: 0.81 for a sine, under 0.5 for separate complexes
+_ORDINARY_S = (0.45, 2.0)  # between beats
+_ORDINARY_SHARE = (0.5, 0.8)  # of the time: the range over which the guard fades out
 
 
-def noise_among_waves(heart: FloatArray, noise: FloatArray) -> FloatArray:
+def noise_among_waves(heart: FloatArray, noise: FloatArray, beats: Beats) -> FloatArray:
     """The part of `noise` that is to stay in (leads, samples) `heart`. Both are in units of the ECG's RMS."""
     low, high = ((cosine_hz(heart.shape[1]) / edge) ** 8 for edge in _WAVES_HZ)
     waves, in_band = fft.idct(fft.dct([heart, noise]) * (low / (1 + low) / (1 + high)))
     size, power, whole = running_mean(np.array([abs(waves), waves**2, heart**2]), _REACH_S * RATE_HZ)
     dominant = np.interp(power / (whole + 1e-9), _SHARE_IN_BAND, (0, 1))
     restless = np.interp(size**2 / (power + 1e-9), _RESTLESSNESS, (0, 1))
-    staying: FloatArray = dominant * restless * in_band
+    staying: FloatArray = dominant * restless * (1 - _at_ordinary_rate(beats, heart.shape[1])) * in_band
     return staying
+
+
+def _at_ordinary_rate(beats: Beats, length: int) -> FloatArray:
+    """From 0 to 1: usual beats follow each other at an ordinary rate, however wide their waves."""
+    intervals_s, usual = np.diff(beats.times_s), beats.classes == DOMINANT
+    ordinary = usual[1:] & usual[:-1] & (intervals_s > _ORDINARY_S[0]) & (intervals_s < _ORDINARY_S[1])
+    at_samples = np.pad(ordinary, 1)[np.searchsorted(beats.times_s, np.arange(length) / RATE_HZ)]
+    return np.interp(running_mean(at_samples.astype(np.float32), _REACH_S * RATE_HZ), _ORDINARY_SHARE, (0, 1))

@@ -51,6 +51,27 @@ def test_p_waves_with_no_qrs_stay(noise, height_mv):
     assert share_kept(height_mv * blocked, with_noise(slow.signal[0], noise)) > 0.85
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lone_p_wave_stays_beside_an_electrodes_swings(seed):
+    slow = heart(rate_bpm=45)
+    swings = np.random.default_rng(seed).normal(0, 1, 6) @ [bumps([at], 0.15) for at in (2, 9.5, 15, 23, 29.5, 36)]
+    blocked = 0.15 * bumps(slow.beats[4:-2:5] / FS + 0.7, 0.022)
+    assert share_kept(blocked, with_noise(slow.signal[0], ["bw:6", "em:15"]) + swings) > 0.85
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_mean_beat_keeps_its_size_in_heavy_hiss(seed):
+    beating = simulate_heart(SECONDS, FS, seed=seed)
+    noisy, around = with_noise(beating.signal[0], ["white:-3"]), beating.beats[1:-1, None] + np.arange(-20, 21)
+    true, kept = (x[around].mean(axis=0) for x in (beating.signal[0], clean(noisy)))
+    assert np.ptp(kept) == pytest.approx(np.ptp(true), rel=0.05)
+
+
+def test_small_flutter_waves_stay_in_motion_noise():
+    waves = 0.08 * signal.sawtooth(2 * np.pi * 5.2 * TIME, 0.75) * np.interp(TIME, (14, 15, 20, 21), (0, 1, 1, 0))
+    assert share_kept(waves, with_noise(heart().signal[0], ["em:6"])) > 0.8
+
+
 @NOISES
 def test_a_bout_of_flutter_stays(noise):
     waves = 0.15 * signal.sawtooth(2 * np.pi * 4.8 * TIME, 0.75) * np.interp(TIME, (14, 15, 21, 22), (0, 1, 1, 0))

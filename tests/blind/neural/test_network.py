@@ -168,6 +168,21 @@ def test_other_leads_help_a_lead_with_a_bad_electrode():
     assert snr(np.delete(truth, 8, 1), np.delete(together, 8, 1)) > 35
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_no_lead_of_twelve_loses_its_cleaning_to_the_distortion_check(seed):
+    _, noisy = noisy_heart("ma:0", 500, 10, leads=12, seed=seed)
+    assert not [text for text in ecgclean.denoise(noisy, 500, algo="neural").report["warnings"] if "Undone" in text]
+
+
+def test_a_brief_mild_hiss_stays_in_a_clean_lead_and_a_plain_burst_goes():
+    truth = simulate_heart(60, 250, 3).signal[0]
+    hiss = np.zeros(len(truth))
+    hiss[7000:7500] = truth.std() * np.random.default_rng(0).standard_normal(500)
+    mild, plain = (np.std(clean(truth + size * hiss, 250) - truth) / np.std(size * hiss) for size in (0.1, 0.7))
+    assert mild == pytest.approx(1, abs=0.1)
+    assert plain < 0.4
+
+
 def test_the_number_of_threads_changes_no_bit(tmp_path):
     for threads in "12":
         counts = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), threads)
