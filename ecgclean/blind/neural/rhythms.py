@@ -12,17 +12,16 @@ from scipy import fft
 
 from ecgclean.blind.neural.frames import RATE_HZ, cosine_hz
 from ecgclean.blind.neural.network import Estimate
-from ecgclean.blind.templates.averaging import plain_templates
+from ecgclean.blind.neural.passing import passing_waves
 from ecgclean.blind.templates.beats import Beats
 from ecgclean.blind.templates.classes import classify_beats
 from ecgclean.blind.templates.pieces import cut_out, lay_in
 from ecgclean.blind.templates.shapes import TINY, mean_square
-from ecgclean.blind.wiener.rhythms import ShortTime
 from ecgclean.core.samples import FloatArray
-from ecgclean.dsp.bands import Reals, Spectrum, fast_length, low_pass, power
+from ecgclean.dsp.bands import Reals, Spectrum, fast_length, low_pass
 from ecgclean.dsp.gaps import Mask
 from ecgclean.dsp.robust import median
-from ecgclean.dsp.smoothing import running_mean, soft_gate
+from ecgclean.dsp.smoothing import running_mean
 
 _FEWEST_BEATS = 5
 _SPAN_S = (-0.28, 0.5)  # around the R peak
@@ -30,9 +29,6 @@ _JOIN_S = 0.06
 _EDGES_HZ = (1.2, 3.0, 7.0, 16.0, 40.0)  # between the bands; below the first, wander and beats cannot be told apart
 _CHANCE = 2.0  # times the mean's own variance: only power over this is taken for ECG
 _REACH_CYCLES = 0.2
-_FLUTTER_RATE_HZ = 32.0
-_FLUTTER_PEAK = 9.0  # times the median power around it
-_BELIEVED = 0.4  # of a wave's size; of the pace of a walk the network keeps less
 
 
 def spare_rhythms(x: FloatArray, estimate: Estimate) -> tuple[Estimate, Beats]:
@@ -42,19 +38,8 @@ def spare_rhythms(x: FloatArray, estimate: Estimate) -> tuple[Estimate, Beats]:
     noise, circle = (estimate.noise / size).astype(np.float32), fast_length(x.shape[1] + RATE_HZ)
     kept, taken = (Spectrum.of(part, RATE_HZ, circle) for part in ((heart / size).astype(np.float32), noise))
     beats = classify_beats(kept)
-    back = _mean_beat(noise, beats, estimate.judged) + _flutter(kept, taken, beats).samples(circle)
+    back = _mean_beat(noise, beats, estimate.judged) + passing_waves(kept, taken, beats).samples(circle)
     return replace(estimate, noise=estimate.noise - size * back * estimate.judged), beats
-
-
-def _flutter(kept: Spectrum, taken: Spectrum, beats: Beats) -> Spectrum:
-    """The rest of a steady wave between the beats, where the network itself kept a good part of it."""
-    slow = kept.at_rate(_FLUTTER_RATE_HZ).above(_EDGES_HZ[0], 2)
-    heart = slow.samples()
-    between = ShortTime.of(slow.with_samples(heart - plain_templates(heart, slow.fs, beats)))
-    noise = ShortTime.of(taken)
-    whole = replace(noise, bins=between.bins + noise.bins)
-    believed = soft_gate(power(between.bins), _BELIEVED**2 * power(whole.bins) + TINY)
-    return noise.within(believed * whole.flutter_peaks(_FLUTTER_PEAK))
 
 
 def _mean_beat(noise: Reals, beats: Beats, judged: Mask) -> Reals:

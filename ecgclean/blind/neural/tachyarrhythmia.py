@@ -25,7 +25,8 @@ _ORDINARY_SHARE = (0.5, 0.8)  # of the time: the range over which the guard fade
 def noise_among_waves(heart: FloatArray, noise: FloatArray, beats: Beats) -> FloatArray:
     """The part of `noise` that is to stay in (leads, samples) `heart`. Both are in units of the ECG's RMS."""
     low, high = ((cosine_hz(heart.shape[1]) / edge) ** 8 for edge in _WAVES_HZ)
-    waves, in_band = fft.idct(fft.dct([heart, noise]) * (low / (1 + low) / (1 + high)))
+    gains = (low / (1 + low) / (1 + high)).astype(np.float32)
+    waves, in_band = fft.idct(fft.dct(np.array([heart, noise], np.float32)) * gains)
     size, power, whole = running_mean(np.array([abs(waves), waves**2, heart**2]), _REACH_S * RATE_HZ)
     dominant = np.interp(power / (whole + 1e-9), _SHARE_IN_BAND, (0, 1))
     restless = np.interp(size**2 / (power + 1e-9), _RESTLESSNESS, (0, 1))

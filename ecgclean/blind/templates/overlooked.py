@@ -106,7 +106,7 @@ def signs(spectrum: Spectrum, beats: Beats) -> tuple[Reals, Indices, Reals]:
         median(powers[_MIDDLE, ::4]),
         beats.irregularity + 0.02,
         unusual + 0.02,
-        np.e,
+        np.exp(1),  # whose logarithm is the constant term
     )
     return times_s, places, np.log(np.column_stack(np.broadcast_arrays(*of_each, off_coupling, *of_block)))
 

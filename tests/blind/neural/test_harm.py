@@ -128,3 +128,10 @@ def test_the_odd_beats_of_a_polymorphic_tachycardia_are_not_evened_out():
     truth = (1 + 1.2 * bumps([9, 17, 22, 31], 0.25)) * 0.4 * (np.sin(phase) + 0.4 * np.cos(2 * phase))
     true, kept = (x.reshape(-1, 2 * FS) for x in (truth, clean(with_noise(truth, ["em:15"]))))
     assert ((true * kept).sum(axis=1) / (true * true).sum(axis=1)).min() > 0.9
+
+
+@pytest.mark.parametrize("shift_mv", [0.15, -0.15])
+def test_an_st_shift_of_a_few_beats_stays_in_motion_noise(shift_mv):
+    usual, shifted = heart().signal[0], heart(st_shift_mv=shift_mv).signal[0]
+    passing = (shifted - usual) * np.interp(TIME, (15, 15.5, 23, 23.5), (0, 1, 1, 0))
+    assert share_kept(passing, with_noise(usual, ["em:9", "bw:6"])) > 0.8
