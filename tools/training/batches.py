@@ -56,7 +56,9 @@ class Batches:
         self._corpus, self._seed = corpus, seed
         cached = lru_cache(3 * _AT_HAND)
         self._heart = cached(lambda number: hearts.invent_heart(corpus, np.random.default_rng((seed, 0, number))))
-        self._noise = cached(lambda number: noises.invent_noise(corpus, np.random.default_rng((seed, 1, number))))
+        self._noise = cached(
+            lambda number, share: noises.invent_noise(corpus, np.random.default_rng((seed, 1, number)), share)
+        )
 
     def at(self, step: int, recipe: Recipe) -> Batch:
         rng = np.random.default_rng((self._seed, 2, step))
@@ -126,7 +128,8 @@ class Batches:
                 part = noises.start_of_recording(self._corpus, rng, length)
             else:
                 first = rng.integers(noises.LENGTH - length)
-                part = self._noise(step * _NEW_PER_STEP + int(rng.integers(_AT_HAND)))[first : first + length]
+                number = step * _NEW_PER_STEP + int(rng.integers(_AT_HAND))
+                part = self._noise(number, recipe.footfall_share)[first : first + length]
                 if rng.random() < 0.18:
                     part = part * episode(rng, length, log_uniform(rng, 1, 25), log_uniform(rng, 0.05, 2))
             total += either_sign(rng) * level * part

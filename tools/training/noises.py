@@ -32,9 +32,9 @@ _RESTING_LENGTH = 2560  # a little over the ten seconds of a resting record
 _JOIN = 64  # samples over which two recordings are cross-faded
 
 
-def invent_noise(corpus: Corpus, rng: Generator) -> FloatArray:
+def invent_noise(corpus: Corpus, rng: Generator, footfall_share: float = 0.0) -> FloatArray:
     """LENGTH samples of one kind of noise, at about unit power."""
-    kind = choose(rng, _SHARES)
+    kind = "footfalls" if footfall_share and rng.random() < footfall_share else choose(rng, _SHARES)
     if kind in corpus.noise:
         spectrum = _recorded(corpus.noise[kind], rng, 0.35 if kind == "emg" else 0.22)
     else:
@@ -110,6 +110,25 @@ def _gait(rng: Generator) -> FloatArray:
     return swing + log_uniform(rng, 0.2, 1.2) * rest / rest.std() + hiss
 
 
+def _footfalls(rng: Generator) -> FloatArray:
+    """Each step jolts the skin and the cables, which ring. Unlike flutter waves, no two steps are the same."""
+    step_s, count = 1 / rng.uniform(1.1, 3.2), LENGTH // 50
+    at = RATE_HZ * step_s * (np.cumsum(rng.normal(1, log_uniform(rng, 0.015, 0.1), count)) - 1)
+    at = at[(at >= 0) & (at < LENGTH)].astype(int)
+    seconds, total = np.arange(400) / RATE_HZ, np.zeros(LENGTH)
+    for _ in range(rng.integers(1, 4)):
+        hz, jolts = log_uniform(rng, 1.2, 9), np.zeros(LENGTH)
+        left_or_right = 1 + rng.uniform(-0.7, 0.7) * (-1) ** np.arange(len(at))
+        jolts[at] = left_or_right * rng.normal(1, rng.uniform(0.2, 0.7), len(at))
+        envelope = np.exp(-seconds * hz / log_uniform(rng, 0.2, 1.3)) * -np.expm1(-seconds * hz * 8)
+        ringing = signal.fftconvolve(jolts, envelope * np.sin(2 * np.pi * (hz * seconds + rng.random())))[:LENGTH]
+        total += np.exp(rng.normal(0, 0.5)) * hz**-0.5 * ringing / ringing.std()
+    total *= np.exp(rng.uniform(0.1, 0.5) * slow_wave(rng, LENGTH, log_uniform(rng, 0.5, 5)))
+    wander, rest = fft.idct(rng.standard_normal(LENGTH) / (1 + (_HZ / log_uniform(rng, 0.3, 1.2)) ** 2)), _coloured(rng)
+    others = log_uniform(rng, 0.3, 2) * wander / wander.std() + log_uniform(rng, 0.05, 0.6) * rest / rest.std()
+    return total / total.std() + others + log_uniform(rng, 0.01, 0.25) * _white(rng)
+
+
 def _contact(rng: Generator) -> FloatArray:
     """Jumps of an electrode's potential, which decay through the amplifier's high-pass."""
     jumps, count = np.zeros(LENGTH), rng.integers(3, 30)
@@ -126,4 +145,6 @@ def _hum(rng: Generator) -> FloatArray:
     return tone * np.exp(1.5 * slow_wave(rng, LENGTH, log_uniform(rng, 0.1, 2)))
 
 
-_SIMULATORS = {"white": _white, "coloured": _coloured, "gait": _gait, "contact": _contact, "hum": _hum}
+_SIMULATORS = {
+    "white": _white, "coloured": _coloured, "gait": _gait, "footfalls": _footfalls, "contact": _contact, "hum": _hum,
+}  # fmt: skip

@@ -16,6 +16,7 @@ class Recipe:
     loss_weights: dict[str, float]  # by the names in losses.py
     event_shares: dict[events.Inventor | None, float]  # of the examples; None is no event
     prices: dict[events.Inventor | None, Price]  # with no event, the heart's own ventricular beats are charged for
+    footfall_share: float = 0.0  # of the noises
 
 
 # Steps, and the learning rate at their start and end.
@@ -71,8 +72,10 @@ _FINISHING = replace(
         events.st_shift: replace(_MAIN.prices[events.st_shift], weight=1.4),
     },
 )
+# Without footfalls among the noises, the network keeps their ringing as flutter.
+_WALKING = replace(_FINISHING, footfall_share=0.13)
 # Each holds from the step after its number.
-_RECIPES = {0: _WARMING, 2000: _MAIN, 15_000: _FINISHING}
+_RECIPES = {0: _WARMING, 2000: _MAIN, 15_000: _FINISHING, 31_000: _WALKING}
 
 
 def schedule() -> Iterator[tuple[int, float, Recipe]]:
