@@ -67,7 +67,8 @@ def with_overlooked_beats(spectrum: Spectrum, beats: Beats) -> Beats:
     found = ((rows * _WEIGHTS.T[places]).sum(axis=1) > 0) | _plain_to_see(rows)
     found &= np.exp(rows[:, 5] / 2) < _SWAMPED_POWER
     classes = np.where(np.isin(beats.times_s, times_s[found]), ODD, beats.classes)
-    if not found.any() or np.count_nonzero(classes == DOMINANT) < FEWEST_BEATS:
+    # If most of the usual beats look odd, it is noise that makes them so.
+    if not found.any() or np.count_nonzero(classes == DOMINANT) < max(FEWEST_BEATS, len(beats.dominant) / 2):
         return beats
     added = times_s[found & (places != _ON_BEAT)]
     before = np.searchsorted(beats.times_s, added)
