@@ -18,6 +18,8 @@ _REACH_S = 1.5
 # Each is the range over which the guard fades in.
 _SHARE_IN_BAND = (0.5, 0.6)  # of the cleaned signal's power
 _RESTLESSNESS = (0.56, 0.63)  # squared mean size over mean power: 0.81 for a sine, under 0.5 for separate complexes
+# Of the usual power. The guard holds below this too: waves that the network has mostly taken off do not look restless.
+_FADED_POWER = (0.12, 0.25)
 _ORDINARY_S = (0.45, 2.0)  # between beats
 _ORDINARY_SHARE = (0.5, 0.8)  # of the time: the range over which the guard fades out
 
@@ -30,7 +32,9 @@ def noise_among_waves(heart: FloatArray, noise: FloatArray, beats: Beats) -> Flo
     size, power, whole = running_mean(np.array([abs(waves), waves**2, heart**2]), _REACH_S * RATE_HZ)
     dominant = np.interp(power / (whole + 1e-9), _SHARE_IN_BAND, (0, 1))
     restless = np.interp(size**2 / (power + 1e-9), _RESTLESSNESS, (0, 1))
-    staying: FloatArray = dominant * restless * (1 - _at_ordinary_rate(beats, heart.shape[1])) * in_band
+    faded = np.interp(whole, _FADED_POWER, (1, 0))
+    unordinary = 1 - _at_ordinary_rate(beats, heart.shape[1])
+    staying: FloatArray = dominant * np.maximum(restless, faded) * unordinary * in_band
     return staying
 
 

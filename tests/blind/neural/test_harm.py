@@ -1,4 +1,4 @@
-"""What the network must not take for noise. All signals are simulated, and none by the training code."""
+"""What the network must not take for noise. Signals are simulated unless marked, and none by the training code."""
 
 import numpy as np
 import pytest
@@ -135,3 +135,12 @@ def test_an_st_shift_of_a_few_beats_stays_in_motion_noise(shift_mv):
     usual, shifted = heart().signal[0], heart(st_shift_mv=shift_mv).signal[0]
     passing = (shifted - usual) * np.interp(TIME, (15, 15.5, 23, 23.5), (0, 1, 1, 0))
     assert share_kept(passing, with_noise(usual, ["em:9", "bw:6"])) > 0.8
+
+
+def test_recorded_fibrillation_keeps_its_size_as_it_slows(real_data):
+    """The one real signal here: the last minutes of record 07 of the Creighton University database."""
+    lead = ecgclean.read(real_data / "field" / "fibrillation" / "cu07").channels[0]
+    x, fs = np.asarray(lead.data), int(lead.fs)
+    band = signal.butter(2, (1, 12), "band", fs=fs, output="sos")
+    given, kept = signal.sosfiltfilt(band, [x, clean(x, fs)])[:, 400 * fs : 500 * fs].reshape(2, -1, 2 * fs).std(axis=2)
+    assert (kept / given).min() > 0.7
