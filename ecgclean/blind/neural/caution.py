@@ -24,9 +24,8 @@ _BURST_REACH_S = 0.7
 _PLAIN_BURST_POWER = 0.06
 _WANDER_SMOOTHING_S = 0.2
 _WANDER_REACH_S = 3.0
-_PLAIN_WANDER_POWER = (
-    0.025  # from here on it goes, whatever the gate says, which learnt from leads with their own drift
-)
+# From here on wander goes even if the gate shuts, since the gate learnt from leads with their own drift.
+_PLAIN_WANDER_POWER = 0.025
 _DOUBT_REACH_S = 0.7
 _CALM_POWER = 0.1  # a line with less power, or less error, than this is calm
 _LOST_ERROR_RATIO = (2.5, 5.0)  # of error to drawn power: between these the input comes back in full

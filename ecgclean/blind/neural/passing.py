@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ecgclean.blind.neural.beat_weights import SPAN_S, owned_shares, quietness
 from ecgclean.blind.templates.averaging import plain_templates
 from ecgclean.blind.templates.beats import Beats
 from ecgclean.blind.templates.pieces import cut_out, lay_in
 from ecgclean.blind.templates.shapes import TINY, mean_square
 from ecgclean.blind.wiener.rhythms import ShortTime, has_second_heart
 from ecgclean.dsp.bands import Reals, Spectrum, power
-from ecgclean.dsp.robust import median
 from ecgclean.dsp.smoothing import running_mean, soft_gate
 
 _RATE_HZ = 64.0
@@ -31,8 +31,7 @@ _LEAST_POWER = 1e-6  # of the ECG's
 _MOST_MISSING = 2.0  # times what was kept
 
 _ST_BAND_HZ = (0.6, 15.0)
-_ST_SPAN_S = (0.02, 0.5)  # after the R peak
-_ST_JOIN_S = 0.06
+_ST_SPAN_S = (0.02, SPAN_S[1])  # after the R peak
 _FEWEST_BEATS = 8
 _EPISODE_BEATS, _USUAL_BEATS = 3.5, 30.0  # reaches
 _STANDARD_ERRORS = 3.0
@@ -84,23 +83,25 @@ def _st_changes(kept: Spectrum, taken: Spectrum, beats: Beats) -> Spectrum:
     starts, back = (beats.times_s[beats.dominant] + since[0]) * kept.fs, np.zeros_like(heart)
     if len(starts) < _FEWEST_BEATS:
         return kept.with_samples(back)
-    tails = np.minimum(beats.extents_s[1][beats.dominant, None], _ST_SPAN_S[1] - _ST_JOIN_S / 2)
-    owned = ((tails - since) / _ST_JOIN_S + 0.5).clip(0, 1)
+    owned = owned_shares(beats, since)
     heart, noise = (cut_out(part, starts, len(since)) * owned for part in (heart, noise))
     # Quiet beats count for more. What a beat's noise shares with a neighbour's may be the very change that is sought.
     steps = np.pad(mean_square(np.diff(noise, axis=1)), ((0, 0), (1, 1)), "edge")
-    powers = np.minimum(steps[:, 1:], steps[:, :-1])
-    weights = 1 / (powers + 0.5 * median(powers)[:, None] + TINY)[..., None]
+    weights = quietness(np.minimum(steps[:, 1:], steps[:, :-1]))[..., None]
 
-    def over_beats(values: Reals, reach: float, weights: Reals = weights) -> Reals:
-        sums, totals = (running_mean(part.swapaxes(1, 2), reach) for part in (weights * values, weights))
-        return (sums / totals).swapaxes(1, 2)
+    def among_quiet(values: Reals, reach: float) -> Reals:
+        return _over_beats(weights * values, reach) / _over_beats(weights, reach)
 
-    change = owned * (over_beats(heart, _EPISODE_BEATS) - over_beats(heart, _USUAL_BEATS, np.ones_like(weights)))
+    change = owned * (among_quiet(heart, _EPISODE_BEATS) - _over_beats(heart, _USUAL_BEATS))
     size = np.linalg.norm(change, axis=2, keepdims=True) + TINY
     in_noise = (noise * change).sum(axis=2, keepdims=True) / size
-    missing = over_beats(in_noise, 1.5 * _EPISODE_BEATS)
+    missing = among_quiet(in_noise, 1.5 * _EPISODE_BEATS)
     # A two-sided exponential mean is as sure as a plain one over four times its reach.
-    variance = over_beats(np.square(in_noise - missing), 2 * _EPISODE_BEATS) / (4 * _EPISODE_BEATS)
+    variance = among_quiet(np.square(in_noise - missing), 2 * _EPISODE_BEATS) / (4 * _EPISODE_BEATS)
     real = soft_gate(np.square(size + missing), _STANDARD_ERRORS**2 * variance + TINY)
     return kept.with_samples(lay_in(real * (missing / size).clip(0, 1) * change, starts, back))
+
+
+def _over_beats(values: Reals, reach: float) -> Reals:
+    """A running mean of (leads, beats, samples) from beat to beat."""
+    return running_mean(values.swapaxes(1, 2), reach).swapaxes(1, 2)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
+from ecgclean.blind.neural.beat_weights import SPAN_S, owned_shares, quietness
 from ecgclean.blind.neural.frames import RATE_HZ, cosine_hz
 from ecgclean.blind.neural.network import Estimate
 from ecgclean.blind.neural.passing import passing_waves
@@ -20,12 +21,9 @@ from ecgclean.blind.templates.shapes import TINY, mean_square
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.bands import Reals, Spectrum, fast_length, low_pass
 from ecgclean.dsp.gaps import Mask
-from ecgclean.dsp.robust import median
 from ecgclean.dsp.smoothing import running_mean
 
 _FEWEST_BEATS = 5
-_SPAN_S = (-0.28, 0.5)  # around the R peak
-_JOIN_S = 0.06
 _EDGES_HZ = (1.2, 3.0, 7.0, 16.0, 40.0)  # between the bands; below the first, wander and beats cannot be told apart
 _CHANCE = 2.0  # times the mean's own variance: only power over this is taken for ECG
 _REACH_CYCLES = 0.2
@@ -45,19 +43,14 @@ def spare_rhythms(x: FloatArray, estimate: Estimate) -> tuple[Estimate, Beats]:
 def _mean_beat(noise: Reals, beats: Beats, judged: Mask) -> Reals:
     """Noise is not locked to the heart, so its mean over the beats is zero but for chance. The rest of that is ECG."""
     back = np.zeros_like(noise)
-    since = np.arange(*(round(edge * RATE_HZ) for edge in _SPAN_S)) / RATE_HZ
+    since = np.arange(*(round(edge * RATE_HZ) for edge in SPAN_S)) / RATE_HZ
     starts = (beats.times_s[beats.dominant] + since[0]) * RATE_HZ
     whole = starts[(starts > 0) & (starts + len(since) < noise.shape[1])]
     if len(whole) < _FEWEST_BEATS:
         return back
     seen = judged[:, (whole - since[0] * RATE_HZ).astype(np.intp)]
     locked = _significant_mean(cut_out(noise, whole, len(since)), seen)
-    heads, tails = (
-        np.minimum(extents[beats.dominant, None], abs(edge) - _JOIN_S / 2)
-        for extents, edge in zip(beats.extents_s, _SPAN_S, strict=True)
-    )
-    owned = (np.minimum(heads + since, tails - since) / _JOIN_S + 0.5).clip(0, 1)
-    return lay_in(locked[:, None] * owned, starts, back)
+    return lay_in(locked[:, None] * owned_shares(beats, since), starts, back)
 
 
 def _significant_mean(pieces: Reals, seen: Mask) -> Reals:
@@ -68,8 +61,7 @@ def _significant_mean(pieces: Reals, seen: Mask) -> Reals:
     total = np.zeros((len(pieces), pieces.shape[2]), np.float32)
     for edge_hz, gains in zip(_EDGES_HZ, np.diff([*below, np.ones_like(below[0])], axis=0), strict=True):
         band = fft.idct(spectra * gains)
-        powers = mean_square(band)
-        weights = seen / (powers + 0.5 * median(powers)[:, None] + TINY)
+        weights = seen * quietness(mean_square(band))
         weights /= weights.sum(axis=1, keepdims=True) + TINY
         mean = np.einsum("lb,lbt->lt", weights, band)
         variance = np.einsum("lb,lbt->lt", np.square(weights), np.square(band - mean[:, None]))

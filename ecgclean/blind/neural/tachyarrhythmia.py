@@ -11,6 +11,7 @@ from scipy import fft
 from ecgclean.blind.neural.frames import RATE_HZ, cosine_hz
 from ecgclean.blind.templates.beats import DOMINANT, Beats
 from ecgclean.core.samples import FloatArray
+from ecgclean.dsp.bands import low_pass
 from ecgclean.dsp.smoothing import running_mean
 
 _WAVES_HZ = (1.8, 14.0)
@@ -26,9 +27,8 @@ _ORDINARY_SHARE = (0.5, 0.8)  # of the time: the range over which the guard fade
 
 def noise_among_waves(heart: FloatArray, noise: FloatArray, beats: Beats) -> FloatArray:
     """The part of `noise` that is to stay in (leads, samples) `heart`. Both are in units of the ECG's RMS."""
-    low, high = ((cosine_hz(heart.shape[1]) / edge) ** 8 for edge in _WAVES_HZ)
-    gains = (low / (1 + low) / (1 + high)).astype(np.float32)
-    waves, in_band = fft.idct(fft.dct(np.array([heart, noise], np.float32)) * gains)
+    under, up_to = (low_pass(cosine_hz(heart.shape[1]), edge, 4) for edge in _WAVES_HZ)
+    waves, in_band = fft.idct(fft.dct(np.array([heart, noise], np.float32)) * (1 - under) * up_to)
     size, power, whole = running_mean(np.array([abs(waves), waves**2, heart**2]), _REACH_S * RATE_HZ)
     dominant = np.interp(power / (whole + 1e-9), _SHARE_IN_BAND, (0, 1))
     restless = np.interp(size**2 / (power + 1e-9), _RESTLESSNESS, (0, 1))
