@@ -15,13 +15,13 @@ from training.batches import Batches
 from training.corpus import Corpus, load_corpus
 from training.export import export
 from training.schedule import RECIPES
-from training.trainer import Trainer
+from training.trainer import Trainer, use_one_core
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, required=True, help="the development folder of evaluation.split")
-    parser.add_argument("--work", type=Path, required=True, help="gets checkpoint.pt and model.onnx")
+    parser.add_argument("--work", type=Path, required=True, help="gets checkpoint.pt and the ONNX files")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--float32", action="store_true", help="quicker on a processor without bfloat16")
     return parser.parse_args()
@@ -37,8 +37,7 @@ def corpus_of(data: Path, work: Path) -> Corpus:
 
 def main() -> None:
     options = parse_arguments()
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
+    use_one_core()
     torch.manual_seed(options.seed)
     options.work.mkdir(parents=True, exist_ok=True)
     corpus = corpus_of(options.data, options.work)
@@ -46,7 +45,7 @@ def main() -> None:
     for recipe in RECIPES:
         trainer.follow(recipe, first_step, Batches(corpus, options.seed, recipe))
         first_step += recipe.steps
-    export(trainer.average, options.work / "model.onnx")
+    export(trainer.average, options.work)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Training examples. Each step's batch follows from the seed and the step's number alone."""
+"""Training examples. Each batch follows from the seed and its number alone."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from ecgclean.core.samples import FloatArray
 from training import events, hearts, noises
 from training.charges import MOST_PIECES, Charge
 from training.corpus import Corpus
-from training.schedule import Recipe
+from training.schedule import LENGTHS, Recipe
 from training.shaping import choose, either_sign, episode, filtered, high_pass, levelled, log_uniform, place
 
 _SAMPLES_PER_BATCH = 20 * FRAME
 
 # Hearts and noises are dear to make, so each serves in a few examples before a new one takes its place.
-_NEW_HEARTS_PER_STEP, _NEW_NOISES_PER_STEP = 5, 3
+_NEW_HEARTS_PER_BATCH, _NEW_NOISES_PER_BATCH = 5, 3
 _AT_HAND = 1000
 _CLEAN_SHARE = 0.04
 _ARTEFACT_SHARE = 0.06
@@ -63,18 +63,17 @@ class Batches:
         self._truth = lru_cache(3 * _AT_HAND)(self._invent_truth)
         self._noise = lru_cache(3 * _AT_HAND)(self._invent_noise)
 
-    def at(self, step: int) -> Batch:
-        rng = np.random.default_rng((self._seed, 2, step))
-        length = choose(rng, self._recipe.lengths)
-        rows = [self._example(rng, step, length) for _ in range(_SAMPLES_PER_BATCH // length)]
+    def __getitem__(self, number: int) -> Batch:
+        rng = np.random.default_rng((self._seed, 2, number))
+        length = choose(rng, LENGTHS)
+        rows = [self._example(rng, number, length) for _ in range(_SAMPLES_PER_BATCH // length)]
         noisy, ecg, matched_filter, size, *others = map(np.array, zip(*rows, strict=True))
-        signs = rng.choice(np.float32([-1, 1]), (len(rows), 1))
-        bands, scale = prepare(signs * noisy.astype(np.float32))
-        parts = (bands, ecg * signs / scale, matched_filter * signs * scale, (size / scale[:, 0]) ** 2, *others)
+        bands, scale = prepare(noisy.astype(np.float32))
+        parts = (bands, ecg / scale, matched_filter * scale, (size / scale[:, 0]) ** 2, *others)
         return Batch(*(torch.from_numpy(x if x.dtype == np.int64 else x.astype(np.float32)) for x in parts))
 
-    def _invent_noise(self, number: int) -> FloatArray:
-        return noises.invent_noise(self._corpus, np.random.default_rng((self._seed, 1, number)))
+    def _invent_noise(self, number: int, rhythmic: bool) -> FloatArray:
+        return noises.invent_noise(self._corpus, np.random.default_rng((self._seed, 1, number)), rhythmic)
 
     def _invent_truth(self, number: int) -> _Truth:
         rng = np.random.default_rng((self._seed, 0, number))
@@ -88,20 +87,21 @@ class Batches:
             np.minimum(1, place(hearts.LENGTH, heart.beats - len(_NEAR_BEAT) // 2, _NEAR_BEAT)),
         )
 
-    def _example(self, rng: Generator, step: int, length: int) -> tuple[FloatArray | float, ...]:
+    def _example(self, rng: Generator, number: int, length: int) -> tuple[FloatArray | float, ...]:
         """The input, the ECG, the matched filter, the ECG's RMS, and the fields of a `Batch` from `weights` on."""
-        truth = self._truth(step * _NEW_HEARTS_PER_STEP + int(rng.integers(_AT_HAND)))
+        truth = self._truth(number * _NEW_HEARTS_PER_BATCH + int(rng.integers(_AT_HAND)))
         first, heart = rng.integers(128, hearts.LENGTH - length - 128), truth.event.heart
         part = slice(first, first + length)
         ecg, wave, pieces = heart.ecg[part], truth.event.wave[part], truth.event.pieces[part]
         size = max(float(ecg.std()), _LEAST_RMS)
-        noise = size * (
-            self._some_noise(rng, step, length) if rng.random() > _CLEAN_SHARE else 1e-3 * rng.random(length)
-        )
+        lesson = self._recipe.lessons[truth.inventor]
+        rhythmic = lesson.rhythmic_share > 0 and rng.random() < lesson.rhythmic_share
+        is_clean = rng.random() <= _CLEAN_SHARE
+        noise = size * (1e-3 * rng.random(length) if is_clean else self._some_noise(rng, number, length, rhythmic))
         if rng.random() < _LOW_RATE_SHARE:  # as from a recorder with a narrow band
             passed = 1 - high_pass(cosine_hz(length), rng.uniform(38, 110), int(rng.choice((8, 24))))
             ecg, wave, noise = filtered(np.array([ecg, wave, noise]), passed)
-        charge = Charge(wave, pieces, self._recipe.lessons[truth.inventor].price) if wave.any() else None
+        charge = Charge(wave, pieces, lesson.price) if wave.any() else None
         if charge:
             noise = noise * charge.hiding_factor(rng, noise, size)
         if rng.random() < _ARTEFACT_SHARE:
@@ -117,15 +117,16 @@ class Batches:
         labels = (near_beat, known, heart.fibrillation[part][CELL // 2 :: CELL])
         return ecg + noise, ecg, matched_filter, size, truth.weights[part], *labels, pieces, prices
 
-    def _some_noise(self, rng: Generator, step: int, length: int) -> FloatArray:
+    def _some_noise(self, rng: Generator, number: int, length: int, rhythmic: bool) -> FloatArray:
         """One to three kinds, steady or passing, for an ECG of unit power."""
         total, levels = np.zeros(length), np.exp(rng.normal(0, 0.7, choose(rng, {1: 0.62, 2: 0.26, 3: 0.12})))
         for level in levels / np.sqrt(levels @ levels):
-            if rng.random() < _STARTING_SHARE:
+            if rng.random() < _STARTING_SHARE and not rhythmic:
                 part = noises.start_of_recording(self._corpus, rng, length)
             else:
                 first = rng.integers(noises.LENGTH - length)
-                part = self._noise(step * _NEW_NOISES_PER_STEP + int(rng.integers(_AT_HAND)))[first : first + length]
+                made = self._noise(number * _NEW_NOISES_PER_BATCH + int(rng.integers(_AT_HAND)), rhythmic)
+                part = made[first : first + length]
                 if rng.random() < 0.15:
                     part = part * episode(rng, length, log_uniform(rng, 1, 20), log_uniform(rng, 0.05, 2))
             total += either_sign(rng) * level * part

@@ -88,11 +88,24 @@ def _changed_run(rng: Generator, heart: Heart, st_share: float, pattern_shares: 
 def steady_waves(corpus: Corpus, rng: Generator, heart: Heart) -> Event:
     """From atrial tachycardia through flutter to the restless waves of fibrillation, lasting or in a paroxysm."""
     if rng.random() < 0.72:
-        hz, jitter = log_uniform(rng, 2.1, 7), log_uniform(rng, 0.001, 0.025)
-        waves = oscillation(rng, LENGTH, hz, jitter, 4, rng.uniform(0.8, 2.8)) * log_uniform(rng, 0.03, 0.2)
+        waves = _flutter(rng, 7)
     else:
         waves = oscillation(rng, LENGTH, rng.uniform(4, 9.5), rng.uniform(0.03, 0.15), 3, rng.uniform(1.2, 2.5))
         waves *= log_uniform(rng, 0.02, 0.12) * (1 + 0.3 * slow_wave(rng, LENGTH, 0.6))
+    return _lasting_or_passing(rng, heart, waves)
+
+
+def slow_steady_waves(corpus: Corpus, rng: Generator, heart: Heart) -> Event:
+    """At the rates of footfalls and their first overtone, from which they are hardest to tell."""
+    return _lasting_or_passing(rng, heart, _flutter(rng, 4.8))
+
+
+def _flutter(rng: Generator, highest_hz: float) -> FloatArray:
+    hz, jitter = log_uniform(rng, 2.1, highest_hz), log_uniform(rng, 0.001, 0.025)
+    return oscillation(rng, LENGTH, hz, jitter, 4, rng.uniform(0.8, 2.8)) * log_uniform(rng, 0.03, 0.2)
+
+
+def _lasting_or_passing(rng: Generator, heart: Heart, waves: FloatArray) -> Event:
     if rng.random() < 0.75:
         waves *= episode(rng, LENGTH, log_uniform(rng, 2.5, 12), log_uniform(rng, 0.1, 1.5), 0.2)
     return _added(heart, waves, np.zeros(LENGTH, np.int64))
@@ -161,6 +174,18 @@ def asystole(corpus: Corpus, rng: Generator, heart: Heart) -> Event:
     if rng.random() < 0.35:
         heart = odd_beats(corpus, rng, heart).heart
     return Event(heart, heart.ecg * in_beats(heart.beats), _around(heart.beats))
+
+
+def ventricular_standstill(corpus: Corpus, rng: Generator, heart: Heart) -> Event:
+    """Asystole in which the atria go on. Their waves are to be kept, and are no beats."""
+    heart, width = asystole(corpus, rng, heart).heart, rng.uniform(0.016, 0.034)
+    shape = bell(0, width) + rng.uniform(-0.7, 0.5) * (rng.random() < 0.5) * bell(rng.uniform(1, 2) * width, width)
+    shape -= rng.uniform(0, 0.25) * bell(0.15, 0.07)  # atrial repolarisation
+    apart = log_uniform(rng, 0.45, 1.4) * rng.normal(1, 0.02, 40)
+    times = RATE_HZ * (np.cumsum(apart) - rng.random() * apart[0])
+    times = times[abs(times[:, None] - heart.beats).min(axis=1, initial=LENGTH) > 0.6 * RATE_HZ]
+    wave = either_sign(rng) * log_uniform(rng, 0.05, 0.25) * place(LENGTH, times - BEFORE_R, shape)
+    return _added(heart, wave, _around(times))
 
 
 def ventricular_fibrillation(corpus: Corpus, rng: Generator, heart: Heart) -> Event:

@@ -1,4 +1,4 @@
-"""Write the trained network as ONNX."""
+"""Write the trained network as ONNX, one file for each of its two steps."""
 
 from __future__ import annotations
 
@@ -6,28 +6,37 @@ import warnings
 from pathlib import Path
 
 import torch
+from torch import Tensor, nn
 
 from ecgclean.blind.network.frames import BANDS, FRAME
 from training.model import Denoiser, Outputs
 
+_AXES = {
+    "bands": {0: "frames", 2: "samples"},
+    "draft": {0: "frames", 1: "samples"},
+    "features": {0: "frames", 1: "steps"},
+    **{name: {0: "frames", 1: f"{name}_steps"} for name in Outputs._fields},
+}
 
-class _WithoutDraft(torch.nn.Sequential):
-    def forward(self, bands: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        return tuple(self[0](bands)[:-1])
+
+def export(network: Denoiser, folder: Path) -> None:
+    bands = torch.zeros(2, BANDS, FRAME)
+    draft, features = network.drafting(bands)
+    _write(network.drafting, {"bands": bands}, [*Outputs._fields, "features"], folder / "drafting.onnx")
+    inputs = {"bands": bands, "draft": draft.ecg.detach(), "features": features.detach()}
+    _write(network.mending, inputs, [*Outputs._fields], folder / "mending.onnx")
 
 
-def export(network: Denoiser, path: Path) -> None:
-    names = list(Outputs._fields[:-1])
-    axes = {name: {0: "frames", 1: f"{name}_steps"} for name in names}
+def _write(step: nn.Module, inputs: dict[str, Tensor], outputs: list[str], path: Path) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The tracing exporter is deprecated, but leaves no source paths in the file.
         torch.onnx.export(
-            _WithoutDraft(network).eval(),
-            (torch.zeros(2, BANDS, FRAME),),
+            step.eval(),
+            tuple(inputs.values()),
             path,
-            input_names=["bands"],
-            output_names=names,
-            dynamic_axes={"bands": {0: "frames", 2: "samples"}, **axes},
+            input_names=[*inputs],
+            output_names=outputs,
+            dynamic_axes={name: _AXES[name] for name in [*inputs, *outputs]},
             opset_version=17,
             dynamo=False,
         )

@@ -11,7 +11,7 @@ import argparse
 from pathlib import Path
 from unittest import mock
 
-from ecgclean.blind.network import beats, caution, leads
+from ecgclean.blind.network import beats, caution, inference, leads
 from ecgclean.metrics import quality
 from evaluation.suites import Runner
 from evaluation.tables import fill
@@ -23,6 +23,7 @@ _CLEANING = ("noise", "harm", "kept")
 _TRIALS = [
     (caution, ("MILD_WANDER", "MILD_MOTION", "MILD_HISS", "FASTER_WEIGHT"), _FACTORS, _CLEANING),
     (caution, ("ERROR_MARGIN", "SLOW_MARGIN", "BRIEF_FACTOR", "HISS_SHARE"), _FACTORS, _CLEANING),
+    (inference, ("SURE_ERROR", "WANDER_WEIGHT", "HISS_WEIGHT"), (0, *_FACTORS), (*_CLEANING, "beats")),
     (caution, ("FIBRILLATION_ODDS",), _FACTORS, ("noise", "kept")),
     (caution, ("SLOW_HZ",), _NEAR_FACTORS, ("harm",)),
     (

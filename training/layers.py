@@ -1,4 +1,4 @@
-"""The network's building blocks. They work on (frames, time, channels), the layout in which processors are quickest."""
+"""The network's building blocks. They pass planes to each other, so that ONNX Runtime can fuse a chain of them."""
 
 from __future__ import annotations
 
@@ -10,8 +10,17 @@ _HEAD_WIDTH = 32
 _LEAK = 0.1  # With none, most units of the coarse levels die.
 
 
+def as_planes(steps: Tensor) -> Tensor:
+    """(frames, channels, 1, time) from (frames, time, channels). The memory stays as it is."""
+    return steps.unsqueeze(1).permute(0, 3, 1, 2)
+
+
+def as_steps(planes: Tensor) -> Tensor:
+    return planes.permute(0, 2, 3, 1).squeeze(1)
+
+
 class Conv(nn.Module):
-    """Its weights are a matrix, as the Muon optimiser needs."""
+    """On planes. Its weights are a matrix, as the Muon optimiser needs. An even size is also the stride."""
 
     def __init__(self, inputs: int, outputs: int, size: int, dilation: int = 1, gain: float = 1.0) -> None:
         super().__init__()
@@ -21,9 +30,8 @@ class Conv(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         weight = self.weight.view(len(self.bias), 1, self.size, -1).permute(0, 3, 1, 2)
-        planes = x.unsqueeze(1).permute(0, 3, 1, 2)
-        y = functional.conv2d(planes, weight, self.bias, 1, (0, self.dilation * (self.size // 2)), (1, self.dilation))
-        return y.permute(0, 2, 3, 1).squeeze(1)
+        stride, padding = (1, self.dilation * (self.size // 2)) if self.size % 2 else (self.size, 0)
+        return functional.conv2d(x, weight, self.bias, (1, stride), (0, padding), (1, self.dilation))
 
 
 class Block(nn.Module):
@@ -51,11 +59,11 @@ class Attention(nn.Module):
         self.out = nn.Linear(heads * _HEAD_WIDTH, width)
         self.register_buffer("decay_per_s", torch.tensor([0.7] + [0.0] * (heads - 1))[:, None, None], False)
 
-    def forward(self, x: Tensor) -> Tensor:
-        normal = self.norm(x)
+    def forward(self, planes: Tensor) -> Tensor:
+        x = self.norm(as_steps(planes))
         query, key, value = (
             part.reshape(x.shape[0], -1, self.heads, _HEAD_WIDTH).transpose(1, 2)
-            for part in (self.query(normal) * _HEAD_WIDTH**-0.5, self.key(normal), self.value(x))
+            for part in (self.query(x) * _HEAD_WIDTH**-0.5, self.key(x), self.value(x))
         )
         # Written out, since PyTorch's fused attention trains three times as slowly on a processor.
         scores = query @ key.transpose(2, 3)
@@ -63,4 +71,4 @@ class Attention(nn.Module):
             seconds = torch.arange(x.shape[1]) / self.rate_hz
             scores = scores - (self.decay_per_s * (seconds[:, None] - seconds).abs()).to(scores.dtype)
         mixed = torch.softmax(scores, dim=3) @ value
-        return x + self.out(mixed.transpose(1, 2).reshape(x.shape[0], -1, self.heads * _HEAD_WIDTH))
+        return planes + as_planes(self.out(mixed.transpose(1, 2).reshape(x.shape[0], -1, self.heads * _HEAD_WIDTH)))

@@ -25,11 +25,10 @@ _FIBRILLATION_WEIGHT = 4.0  # To miss it is worse than to suspect it.
 
 
 def losses(batch: Batch, outputs: Outputs) -> dict[str, Tensor]:
-    error, draft_error = (_forgiving_drift(ecg - batch.ecg) for ecg in (outputs.ecg, outputs.draft))
+    error = _forgiving_drift(outputs.ecg - batch.ecg)
     lost = _lost_shares(batch, error)
     return {
         "error": _error_db(batch, error),
-        "draft_error": _error_db(batch, draft_error),
         "slope_error": _slope_error_db(batch, error),
         "harm": (batch.prices * lost.clamp(max=2)).sum(dim=1).mean(),
         "harm_squared": (batch.prices * lost.clamp(max=1).square()).sum(dim=1).mean(),

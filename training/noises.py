@@ -27,14 +27,15 @@ _SHARES = {
     "handheld": 0.2, "resting": 0.1, "treadmill": 0.11, "dry": 0.07, "emg": 0.08, "em": 0.11, "ma": 0.06, "bw": 0.06,
     "white": 0.05, "coloured": 0.05, "gait": 0.03, "footfalls": 0.04, "contact": 0.03, "hum": 0.01,
 }  # fmt: skip
+_RHYTHMIC_SHARES = {"treadmill": 0.65, "gait": 0.15, "footfalls": 0.2}
 # Slow noise comes larger than hiss: this is added to an example's SNR, in dB.
 _SNR_OFFSETS_DB = {"handheld": -3, "bw": -4, "em": -1, "dry": -4, "emg": 3, "white": 5, "ma": 1, "hum": 14}
 _JOIN = 64  # samples over which two recordings are cross-faded
 
 
-def invent_noise(corpus: Corpus, rng: Generator) -> FloatArray:
+def invent_noise(corpus: Corpus, rng: Generator, rhythmic: bool) -> FloatArray:
     """LENGTH samples of one kind of noise, at about unit power."""
-    kind = choose(rng, _SHARES)
+    kind = choose(rng, _RHYTHMIC_SHARES if rhythmic else _SHARES)
     if kind in corpus.noise:
         spectrum = _recorded(corpus.noise[kind], rng, 0.35 if kind == "emg" else 0.22)
     else:

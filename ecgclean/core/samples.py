@@ -195,6 +195,11 @@ def spans(length: int, block: int = BLOCK_SAMPLES) -> Iterator[tuple[int, int]]:
         yield start, min(start + block, length)
 
 
+def equal_spans(length: int, count: int) -> list[tuple[int, int]]:
+    """Start and stop of `count` consecutive parts that cover `length` samples."""
+    return [(length * number // count, length * (number + 1) // count) for number in range(count)]
+
+
 def stack(leads: Sequence[Samples], start: int, stop: int) -> FloatArray:
     """A fresh (leads, samples) array of one span."""
     return np.array([lead[start:stop] for lead in leads], dtype=np.float64)

@@ -6,13 +6,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgclean.core.samples import FloatArray, Samples, Spool, stack
+from ecgclean.core.samples import FloatArray, Samples, Spool, equal_spans, stack
 from ecgclean.core.stage import StageInput
 from ecgclean.dsp.flats import find_flat
 from ecgclean.dsp.gaps import Mask, Span, bridge, join_spans, runs
@@ -44,13 +44,16 @@ class Subtracted:
     removed_mean: float = 0.0
 
 
-def blocks_of(given: StageInput, block_s: float, margin_s: float) -> Iterator[Block]:
-    """Blocks of equal length in order, each at most `block_s` plus margins."""
+def blocks_of(
+    given: StageInput, block_s: float, margin_s: float, rounded_up: Callable[[int], int] = int
+) -> Iterator[Block]:
+    """Blocks of equal length in order, each at most `block_s` plus margins, which grow to a `rounded_up` length."""
     length, margin = len(given.leads[0]), 2 * _half_margin(given.fs, margin_s)
     count = -(-length // max(round(block_s * given.fs), 4 * margin))
-    for start, stop in pairwise(length * number // max(1, count) for number in range(count + 1)):
-        first = max(0, start - margin)
-        x = stack(given.leads, first, min(length, stop + margin))
+    for start, stop in equal_spans(length, count):
+        width = rounded_up(min(length, stop + margin) - max(0, start - margin))
+        first = max(0, min(start - margin, length - width))
+        x = stack(given.leads, first, min(length, first + width))
         missing = ~np.isfinite(x)
         for number in np.flatnonzero(missing.any(axis=1)).tolist():
             bridge(x[number], missing[number], given.fs)
@@ -114,12 +117,11 @@ def in_groups(given: StageInput, run: Callable[[StageInput], list[Result]]) -> l
     """Run on a few neighbouring leads at a time, so that memory does not grow with their number."""
     count = -(-len(given.leads) // _MOST_LEADS_TOGETHER)
     outputs: list[Result] = []
-    for number in range(count):
+    for number, (first, last) in enumerate(equal_spans(len(given.leads), count)):
 
         def progress(fraction: float, done: int = number) -> None:
             given.progress((done + fraction) / count)
 
-        first, last = (len(given.leads) * edge // count for edge in (number, number + 1))
         outputs += run(replace(given, leads=given.leads[first:last], progress=progress, known_lines=None))
     return outputs
 

@@ -19,6 +19,8 @@ from ecgclean.dsp.robust import percentile, running_median
 Indices = NDArray[np.int64]
 Floats = NDArray[np.floating[Any]]
 
+LOWEST_RATE_HZ = 40.0  # Under it a human QRS complex has one or two samples, and cannot be read.
+
 _WORKING_RATE_HZ = 100.0
 _QRS_BAND_HZ = (7.0, 24.0)
 _FILTER_S = 0.22

@@ -10,11 +10,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
-from ecgclean.core.samples import FloatArray
+from ecgclean.core.samples import FloatArray, equal_spans
 from ecgclean.dsp.gaps import fill_gaps
 from ecgclean.dsp.heart_scale import heart_scale
 from ecgclean.dsp.qrs import Indices, find_beats
@@ -114,7 +113,7 @@ def find_peaks(leads: Sequence[FloatArray], excerpts: Excerpts) -> Indices:
     if excerpts.fs < _LOWEST_RATE_HZ or not excerpts.length:
         return np.zeros(0, np.int64)
     count = max(1, excerpts.length // excerpts.minute)
-    pieces = list(pairwise(excerpts.length * number // count for number in range(count + 1)))
+    pieces = equal_spans(excerpts.length, count)
 
     def piece(start: int, stop: int) -> FloatArray:
         x = np.array([lead[start:stop] for lead in leads])

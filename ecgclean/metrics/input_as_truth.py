@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.fft import dct, idct
 
-from ecgclean.core.samples import FloatArray, Samples, Spool
+from ecgclean.core.samples import FloatArray, Samples, Spool, equal_spans
 from ecgclean.dsp.gaps import fill_gaps
 from ecgclean.dsp.robust import median
 from ecgclean.metrics.moments import Moments
@@ -53,7 +53,7 @@ class InputAsTruth(Truth):
         self._fs, self._blocks = fs, list[_Block]()
         self._mains = [Spool() for _ in line.harmonics]
         count = max(1, round(len(truth) / fs / _BLOCK_S))
-        for start, stop in pairwise(len(truth) * number // count for number in range(count + 1)):
+        for start, stop in equal_spans(len(truth), count):
             own = fill_gaps(truth[start:stop] - self._input_moments.mean)
             own_cosines, added_cosines = dct([own, self._added(start, stop)], norm="ortho")
             wander = [_WanderBand(at, own_cosines[at].copy(), added_cosines[at].copy()) for at in self._bands(len(own))]

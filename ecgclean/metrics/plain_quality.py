@@ -15,14 +15,13 @@ from ecgclean.core.samples import FloatArray, Samples, spans, stack
 from ecgclean.core.stage import QUALITY_WINDOW_S, Judgement
 from ecgclean.dsp.gaps import fill_gaps
 from ecgclean.dsp.heart_scale import heart_scale
-from ecgclean.dsp.qrs import Indices, around, find_beats, shown_in_leads
+from ecgclean.dsp.qrs import LOWEST_RATE_HZ, Indices, around, find_beats, shown_in_leads
 from ecgclean.dsp.robust import median, running_median
 
 WEIGHTS = (1.16, 0.22, 2.12)  # training/fit_quality.py fits these.
 
 _LEAST_ERROR = 1e-3  # The estimate stops at 30 dB.
 _BLOCK_WINDOWS = 60
-_LOWEST_RATE_HZ = 40.0
 _WORKING_RATE_HZ = 80.0
 _BEAT_S, _QRS_S = 0.8, 0.06
 _NEIGHBOURS = 6
@@ -38,7 +37,7 @@ def judge_plainly(leads: Sequence[Samples], fs: float) -> list[Judgement]:
     snr_db = np.full((len(leads), math.ceil(length / window)), np.nan)
     recorded, powers = np.zeros(snr_db.shape, bool), np.zeros(snr_db.shape)
     beats, shown = [np.zeros(0, np.int64)], [np.zeros((len(leads), 0), bool)]
-    blocks = max(1, snr_db.shape[1] // _BLOCK_WINDOWS) if length >= fs >= _LOWEST_RATE_HZ else 0
+    blocks = max(1, snr_db.shape[1] // _BLOCK_WINDOWS) if length >= fs >= LOWEST_RATE_HZ else 0
     for first, last in spans(snr_db.shape[1], -(-snr_db.shape[1] // blocks)) if blocks else ():
         edges = np.round(np.arange(first, last + 1) * window).astype(np.int64)
         x = stack(leads, edges[0], min(length, edges[-1]))
@@ -54,7 +53,7 @@ def judge_plainly(leads: Sequence[Samples], fs: float) -> list[Judgement]:
         for lead, own in enumerate(shown[-1]):
             errors, powers[lead, first:last] = error_powers(x[lead], peaks[own], starts, fs / scale)
             error = np.array(WEIGHTS) @ errors / (powers[lead, first] + 1e-300) + _LEAST_ERROR
-            error += fs / scale < _LOWEST_RATE_HZ  # A QRS complex of one or two samples cannot be read.
+            error += fs / scale < LOWEST_RATE_HZ
             snr_db[lead, first:last] = np.where(blank[lead], np.nan, -10 * np.log10(error))
     peaks, by_lead = np.hstack(beats), zip(snr_db, recorded, powers, np.hstack(shown), strict=True)
     return [Judgement(db, seen, median(power) if blocks else 0.0, peaks, own) for db, seen, power, own in by_lead]

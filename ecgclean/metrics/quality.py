@@ -25,6 +25,8 @@ QUIET_BELOW_DB = -20.0  # An error this small beside the ECG of the record's usu
 
 NO_BEATS_S = 4.0
 
+Stretches = Sequence[tuple[float, float, str]]
+
 
 @dataclass(frozen=True)
 class Quality:
@@ -100,17 +102,21 @@ def beatless_spans(leads: Sequence[Judgement], fs: float, length: int) -> list[S
 
 
 def heart_rate_bpm(leads: Sequence[Quality], fs: float) -> float | None:
-    """The mean rate, over the intervals in which some lead is usable, if there are any, and beats do not cease."""
     judged = [lead.judgement for lead in leads if lead.judgement]
     beats = _shown_beats(judged) if judged else np.zeros(0, np.int64)
+    return mean_rate_bpm(beats, [lead.unusable for lead in leads if lead.judgement], fs)
+
+
+def mean_rate_bpm(beats: Indices | FloatArray, unusable: Sequence[Stretches], fs: float) -> float | None:
+    """Over the intervals in which some lead is usable, if there are any, and beats do not cease."""
     intervals = np.diff(beats)
     counted = intervals < NO_BEATS_S * fs
-    usable = counted & are_usable(beats[:-1] + intervals // 2, [lead.unusable for lead in leads if lead.judgement])
+    usable = counted & are_usable(beats[:-1] + intervals / 2, unusable)
     chosen = intervals[usable if usable.any() else counted]
     return 60 * fs / float(chosen.mean()) if len(chosen) else None
 
 
-def are_usable(places: FloatArray, unusable: Sequence[Sequence[tuple[float, float, str]]]) -> Mask:
+def are_usable(places: FloatArray, unusable: Sequence[Stretches]) -> Mask:
     """Whether some lead is usable at each of these sorted places, given each lead's unusable stretches."""
     usable = np.ones((len(unusable), len(places)), bool)
     for lead, stretches in zip(usable, unusable, strict=True):

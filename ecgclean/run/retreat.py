@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ecgclean import registry
-from ecgclean.core.samples import FloatArray, LazySamples, Samples, stack
+from ecgclean.core.samples import FloatArray, LazySamples, Samples, equal_spans, stack
 from ecgclean.core.stage import LeadOutput, StageInput
 from ecgclean.core.step import Step
 from ecgclean.dsp.derived_leads import linked_leads
@@ -71,7 +71,7 @@ def retreat(given: StageInput, runs: Runs, score: Callable[[list[Samples]], Scor
 def _harmed_stretches(given: StageInput, cleaned: list[Samples], output: LeadOutput) -> list[list[Span]]:
     count = max(1, round(len(cleaned[0]) / given.fs / _STRETCH_S))
     harmed: list[list[Span]] = [[] for _ in cleaned]
-    for start, stop in pairwise(len(cleaned[0]) * number // count for number in range(count + 1)):
+    for start, stop in equal_spans(len(cleaned[0]), count):
         before, after = (list(stack(leads, start, stop)) for leads in (given.leads, cleaned))
         beats = None if output.beats is None else output.beats[(output.beats >= start) & (output.beats < stop)] - start
         for lead in np.flatnonzero(distorted_leads(before, after, given.fs, given.known_lines, beats)):

@@ -16,7 +16,7 @@ from ecgclean.core.samples import FloatArray
 from ecgclean.core.stage import StageInput
 from ecgclean.io.channels import may_be_ecg
 from ecgclean.io.wfdb.annotations import BEATS_SUFFIX
-from ecgclean.metrics.quality import NO_BEATS_S, are_usable
+from ecgclean.metrics.quality import NO_BEATS_S, are_usable, mean_rate_bpm
 from ecgclean.report.beat_list import seek_beats
 from ecgclean.view.annotations import marks_in
 from ecgclean.view.stored import Stored
@@ -57,10 +57,6 @@ class Beats:
         times, confidence = beats[first:last].T
         intervals = np.diff(times, prepend=-np.inf)
         unusable = [[(*span, "") for span in lead.unusable] for lead in self.leads]
-        # The mean is the report's: over the intervals in which beats do not cease and, if may be, a lead is usable.
-        counted = (intervals < NO_BEATS_S) & (times - intervals >= start_s)
-        usable = counted & are_usable(times - intervals.clip(0, NO_BEATS_S) / 2, unusable)
-        chosen = intervals[usable if usable.any() else counted]
         sent = np.flatnonzero(times >= start_s)
         if len(sent) > _MOST_SENT:  # Every second beat would hide a bigeminy.
             sent = np.sort(np.random.default_rng(0).choice(sent, _MOST_SENT, replace=False))
@@ -69,7 +65,7 @@ class Beats:
             "times": times[sent] - start_s,
             "rates_bpm": np.where(intervals < NO_BEATS_S, 60 / intervals, np.nan)[sent],
             "sure": ((confidence >= _SURE) & are_usable(times, unusable))[sent],
-            "mean_bpm": 60 / float(chosen.mean()) if len(chosen) else None,
+            "mean_bpm": mean_rate_bpm(times[times >= start_s], unusable, fs=1),
         }
 
     def _found(self, start_s: float, stop_s: float) -> FloatArray:

@@ -7,18 +7,20 @@ from ecgclean.dsp.blocks import blocks_of, subtract_noise
 RANDOM = np.random.default_rng(0).standard_normal((2, 4000)).astype(np.float32)
 
 
-def test_blocks_tile_the_record_and_fade_into_each_other():
+@pytest.mark.parametrize("rounded_up", [int, lambda length: 2048])
+def test_blocks_tile_the_record_and_fade_into_each_other(rounded_up):
     x = RANDOM.astype(float)
     x[0, 990:1020] = np.nan
     owned = []
 
     def block_number(block):
-        assert np.isfinite(block.x).all()
+        assert np.isfinite(block.x).all() and block.x.shape[1] == rounded_up(block.x.shape[1])
         owned.append(np.arange(block.own.start, block.own.stop) + block.first)
         return np.full(block.x.shape, float(len(owned)))
 
     given = StageInput(100, list(x))
-    holed, whole = subtract_noise(given, ((block, block_number(block)) for block in blocks_of(given, 10, 1)), 1)
+    blocks = blocks_of(given, 10, 1, rounded_up)
+    holed, whole = subtract_noise(given, ((block, block_number(block)) for block in blocks), 1)
     assert np.array_equal(np.concatenate(owned), np.arange(4000))
     assert np.array_equal(np.isnan(holed.samples[:]), np.isnan(x[0]))
     removed = x[1] - whole.samples[:]

@@ -95,6 +95,15 @@ def test_ventricular_fibrillation_has_no_beats():
     assert result.report["no_beats"][-1]["stop_s"] == 35
 
 
+def test_p_waves_that_go_on_in_asystole_stay_and_are_no_beats():
+    time, truth = np.arange(50 * FS) / FS, simulate_heart(50, FS).signal
+    atrial = 0.15 * np.exp(-0.5 * ((time - np.arange(10.5, 40, 0.8)[:, None]) / 0.025) ** 2).sum(axis=0)
+    truth[:, 10 * FS : 40 * FS] = 0
+    result = ecgclean.denoise(noisy(truth + atrial, "white:30"), FS)
+    assert not any((result.beats > 10.2) & (result.beats < 39.8))
+    assert np.polyfit(atrial[11 * FS : 39 * FS], result.signal[11 * FS : 39 * FS], 1)[0] > 0.9
+
+
 def test_a_gap_is_no_pause():
     lead = noisy(simulate_heart(40, FS).signal)
     lead[10 * FS : 25 * FS] = np.nan

@@ -1,12 +1,13 @@
 """A stage that shrinks the first lead stands in for one that does harm."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from ecgclean import denoise
-from ecgclean.blind.network import stages
+from ecgclean.blind.network import analysis, stages
 
 
 @pytest.fixture
@@ -27,7 +28,9 @@ def test_the_last_stage_is_undone_on_the_lead_that_it_distorted(leads, monkeypat
         return first, shrinking(second)
 
     monkeypatch.setattr(stages, "baseline_then_wideband", harmful)
-    result = denoise(leads, 360)
+    with mock.patch.object(analysis, "estimate_ecg", wraps=analysis.estimate_ecg) as network:
+        result = denoise(leads, 360)
+    network.assert_called_once()
     assert np.array_equal(result.signal, np.column_stack([gentler[:, 0], usual[:, 1]]))
     first, second = result.report["channels"]
     assert [stage["found"].get("undone") for stage in first["stages"]] == [None, None, True]

@@ -8,7 +8,7 @@ from scipy import fft
 from ecgclean.blind.network.caution import noise_to_remove
 from ecgclean.blind.network.frames import CELL, CELLS_PER_S, FRAME, Singles, cell_powers, in_cells, split_bands
 from ecgclean.blind.network.hiss import Hiss
-from ecgclean.blind.network.inference import estimate_ecg
+from ecgclean.blind.network.inference import Estimate, estimate_ecg
 from ecgclean.blind.network.leads import FEWEST_LEADS, refine_across_leads
 from ecgclean.core.samples import FloatArray
 from ecgclean.dsp.derived_leads import derived_lead_projection
@@ -18,14 +18,19 @@ from ecgclean.dsp.smoothing import running_mean
 from ecgclean.dsp.stretching import stretch
 
 _WIDEBAND_ALONE_ABOVE_HZ = 0.6
+_LEAST_WAVERING = 0.15  # With it, small hearts and tremor in the development data each get the right rate.
 _POWER_CELLS = 8  # 2 s, which hold a beat
 
 
 class Analysis:
     """Arrays are (leads, ...), less `offset` and in units of `size`, so that single precision suits any units."""
 
-    def __init__(self, x: FloatArray, blank: Mask, fs: float) -> None:
-        """`x` is bridged where it is `blank`. A small, fast heart comes with a lower `fs`, to look like a human one."""
+    def __init__(self, x: FloatArray, blank: Mask, fs: float, known: Estimate | None = None) -> None:
+        """`x` is bridged where it is `blank`. A small, fast heart comes with a lower `fs`, to look like a human one.
+
+        `known` is the `as_drawn` of an earlier analysis of the same leads.
+        """
+        self.fs = fs
         self.offset = median(x[:, :: 1 + x.shape[1] // 1024])[:, None]
         self.size = np.ptp(x, axis=1, keepdims=True)
         self.x = ((x - self.offset) / self.size).astype(np.float32)
@@ -36,7 +41,7 @@ class Analysis:
 
         self.spectrum = fft.dct(self.x, norm="forward")
         seen = fft.idct(self.spectrum, n=cells * CELL, norm="forward")
-        estimate = estimate_ecg(seen, self.blank)
+        self.as_drawn = estimate = known or estimate_ecg(seen, self.blank)
         self.blank |= estimate.error[:, 0] == 0
         self.power = _usual_power(estimate.ecg, np.maximum(estimate.fibrillation, estimate.beating()))
         self.estimate = refine_across_leads(seen, estimate, self.blank, self.power)
@@ -48,6 +53,11 @@ class Analysis:
             self._hiss = Hiss(above, 1 - cells * CELL / length, self.estimate.ecg)
             self.hiss_power = self._hiss.power
         self.removal = noise_to_remove(self.noise, self.estimate, self.power, self.hiss_power)
+
+    def unease(self) -> float:
+        """Grows with the stated error against the ECG's power, and with doubt about the beats."""
+        error = self.estimate.error.sum(axis=1).mean(axis=1) / self.power[:, 0] + 1e-12
+        return float(np.log(error * (self.estimate.wavering().mean(axis=1) + _LEAST_WAVERING)).mean())
 
     def removed(self, wander: bool, wideband: bool) -> tuple[Singles, FloatArray]:
         """What these stages subtract at the leads' own rate, and the power in each cell of the error that is left."""

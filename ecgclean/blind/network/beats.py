@@ -34,8 +34,8 @@ class BlockBeats(NamedTuple):
     doubt: FloatArray  # (leads, cells), in beats: how much the network wavers between a beat and none
 
 
-def beats_in(found: Analysis, cleaned: Singles, fs: float) -> BlockBeats:
-    """`cleaned` has the leads' own rate, which is `fs` for a heart of human size."""
+def beats_in(found: Analysis, cleaned: Singles) -> BlockBeats:
+    """`cleaned` has the leads' own rate."""
     qrs, beating = found.estimate.qrs, found.estimate.beating()
     # A lead that is off is sure that there is no beat, and must not outvote one that shows them.
     activity = running_mean(beating, _ACTIVITY_S * CELLS_PER_S) + 1e-3
@@ -48,13 +48,13 @@ def beats_in(found: Analysis, cleaned: Singles, fs: float) -> BlockBeats:
     centres = steps + 0.5 + (nearby * np.arange(-2, 3)).sum(axis=1) / nearby.sum(axis=1)
     near = (centres * cleaned.shape[1] / len(probability)).astype(np.int64)
 
-    complexes = around(cleaned, near, reach := max(1, round(_PEAK_SEARCH_S * fs)))
+    complexes = around(cleaned, near, reach := max(1, round(_PEAK_SEARCH_S * found.fs)))
     shown = shown_in_leads(complexes) & ~found.blank[:, steps * BEAT_STEP // CELL]
     kept = shown.any(axis=0)
     steps, near, complexes, shown = steps[kept], near[kept], complexes[:, kept], shown[:, kept]
     chosen = complexes[_clearest_leads(weights[:, steps] * shown), np.arange(len(near))]
-    peaks = (near - reach + _r_peaks(chosen, fs)).clip(0, cleaned.shape[1] - 1)
-    doubt = np.minimum(beating, 1 - beating)
+    peaks = (near - reach + _r_peaks(chosen, found.fs)).clip(0, cleaned.shape[1] - 1)
+    doubt = found.estimate.wavering()
     return BlockBeats(peaks, probability[steps], shown, _matched(around(cleaned, peaks, 2 * reach)), doubt)
 
 

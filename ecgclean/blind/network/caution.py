@@ -21,7 +21,7 @@ from ecgclean.dsp.robust import running_median
 from ecgclean.dsp.smoothing import running_mean
 
 # training/fit_rules.py chose these. Half of a noise of this power is removed: wander, then 2 to 14 Hz, then above.
-MILD_WANDER, MILD_MOTION, MILD_HISS = 0.03, 0.006, 0.004
+MILD_WANDER, MILD_MOTION, MILD_HISS = 0.03, 0.004, 0.0025
 FASTER_WEIGHT = 8.0  # Faster noise is evidence of wander too.
 SLOW_HZ, SLOW_MARGIN = 0.42, 25.0  # Slower parts of the estimate count only at this many times the stated error.
 BRIEF_FACTOR = 3.0  # Noise counts only up to this many times its running median.

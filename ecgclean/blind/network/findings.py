@@ -34,7 +34,6 @@ class Seen(NamedTuple):
     found: Analysis
     error: FloatArray
     beats: BlockBeats
-    fs: float  # their rate for a heart of human size
 
 
 class Findings:
@@ -56,7 +55,7 @@ class Findings:
         if seen:
             self._add(block, *seen)
 
-    def _add(self, block: Block, live: Mask, found: Analysis, error: FloatArray, beats: BlockBeats, fs: float) -> None:
+    def _add(self, block: Block, live: Mask, found: Analysis, error: FloatArray, beats: BlockBeats) -> None:
         places = (np.arange(found.cells) + 0.5) * block.x.shape[1] / found.cells
         own = slice(*np.searchsorted(places, (block.own.start, block.own.stop)))
         seen, unit = ~found.blank, np.square(found.size)
@@ -77,7 +76,7 @@ class Findings:
             "log_power": np.log(found.power * unit).repeat(found.cells, axis=1),
             "noisy": wideband > _NOISY * found.power,
         }
-        means = {name: table[:, own].mean(axis=1) for name, table in tables.items()} | _kinds_of_noise(found, fs)
+        means = {name: table[:, own].mean(axis=1) for name, table in tables.items()} | _kinds_of_noise(found)
         for name, mean in means.items():
             self._sums.setdefault(name, np.zeros(len(live)))[live] += mean * (own.stop - own.start)
         self._time[live] += own.stop - own.start
@@ -88,7 +87,7 @@ class Findings:
         self._beats.append(
             (beats.samples[inside] + block.first, beats.confidence[inside], shown, beats.matched[inside])
         )
-        self._scales.append(self._window / QUALITY_WINDOW_S / fs)
+        self._scales.append(self._window / QUALITY_WINDOW_S / found.fs)
 
     def judgement(self, lead: int) -> Judgement:
         cells, seen, error, doubt, _ = self._windows[:, lead]
@@ -126,12 +125,12 @@ class Findings:
         return float(self._sums[name][lead] / self._time[lead]) if self._time[lead] else 0.0
 
 
-def _kinds_of_noise(found: Analysis, fs: float) -> dict[str, FloatArray]:
+def _kinds_of_noise(found: Analysis) -> dict[str, FloatArray]:
     """The power of the noise's flat part, and of the rest in each band."""
     length, shared = found.spectrum.shape[1], min(found.spectrum.shape[1], found.noise.shape[1])
     spectrum = found.spectrum.copy()
     spectrum[:, :shared] = fft.dct(found.noise, norm="forward")[:, :shared]
-    slowest, border = (round(hz * 2 * length / fs) for hz in _MOTION_HZ)
+    slowest, border = (round(hz * 2 * length / found.fs) for hz in _MOTION_HZ)
     edges = np.append(slowest, np.linspace(border, length, 4).astype(int))
     bands = 2 * np.add.reduceat(np.square(spectrum), edges[:-1], axis=1) * np.square(found.size)
     density = (bands / np.diff(edges))[:, 1:].min(axis=1, keepdims=True)

@@ -33,12 +33,14 @@ _LEAST_SCALE = 0.02  # of the largest window's RMS, so that a frame that is most
 def prepare(x: Singles) -> tuple[Singles, Singles]:
     """The (frames, BANDS, samples) input for (frames, samples) `x`, and the (frames, 1) scale it was divided by.
 
-    The scale is the usual RMS above the wander, which a burst of noise does not move.
+    The scale is the usual RMS above the wander, which a burst of noise does not move. Its sign turns the sharp peaks
+    upwards, so that a lead is cleaned alike either way up.
     """
     bands = fft.idct(fft.dct(x)[:, None] * band_gains(x.shape[1], _INPUT_EDGES_HZ)[1:], overwrite_x=True)
     window = min(x.shape[1], _SCALE_WINDOW)
     sizes = bands[:, 1:, : x.shape[1] // window * window].sum(axis=1).reshape(len(x), -1, window).std(axis=2)
     scale = np.maximum(median(sizes), _LEAST_SCALE * sizes.max(axis=1))[:, None] + np.float32(1e-20)
+    scale = np.copysign(scale, np.einsum("ft,ft->f", bands[:, 2], np.square(bands[:, 2]))[:, None])
     return bands / scale[:, None], scale
 
 

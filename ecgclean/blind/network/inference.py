@@ -12,14 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecgclean.blind.network.frames import BEAT_STEP, CELL, FRAME, LONG_FRAME, NOISE_BANDS, Singles, prepare
-from ecgclean.core.samples import spans
+from ecgclean.blind.network.frames import BEAT_STEP, CELL, FRAME, LONG_FRAME, NOISE_BANDS, Singles, cell_powers, prepare
+from ecgclean.core.samples import FloatArray, spans
 from ecgclean.dsp.blocks import fade_in
 from ecgclean.dsp.gaps import Mask, join_spans, runs
+from ecgclean.dsp.smoothing import running_mean
 
-MODEL_VERSION = 4
+MODEL_VERSION = 5
 FEWEST_CELLS = 4  # 1 s, about one beat
+# training/fit_rules.py chose these. A draft with less doubt, in units of the frame's usual power, is not mended.
+SURE_ERROR, WANDER_WEIGHT, HISS_WEIGHT = 0.01, 0.6, 0.4
 
+_DOUBT_CELLS = 2
 _OVERLAP = 5 * CELL
 _LONGEST_BRIDGE_CELLS = 12  # A longer stretch with no signal parts the lead in two.
 _FRAMES_TOGETHER = 8  # More would not fit in the processor's cache.
@@ -38,6 +42,10 @@ class Estimate(NamedTuple):
         """(leads, cells): the highest probability of an R peak in each cell."""
         highest: Singles = self.qrs.reshape(*self.fibrillation.shape, -1).max(axis=2)
         return highest
+
+    def wavering(self) -> Singles:
+        """(leads, cells): from 0 where it is sure of a beat or of none, to a half."""
+        return np.minimum(beating := self.beating(), 1 - beating)
 
 
 class _Frame(NamedTuple):
@@ -85,19 +93,38 @@ def _tiling(cells: int) -> list[tuple[int, Singles]]:
 
 
 def _run(x: Singles) -> Estimate:
+    """Only frames whose draft is in doubt are mended, which takes twice as long as to draft them."""
     bands, scale = prepare(x)
-    # The network errs a little differently on a lead that is upside down, so it always gets the same side up.
-    signs = np.copysign(np.float32(1), np.einsum("ft,ft->f", bands[:, 2], np.square(bands[:, 2])))[:, None]
-    with _LOADING:
-        session = _session(x.shape[1] if x.shape[1] in (FRAME, LONG_FRAME) else None)
-    ecg, log_error, *log_odds = session.run(None, {"bands": bands * signs[:, None]})
+    *outputs, features = _step("drafting", bands=bands)
+    doubtful = _doubt(bands.sum(axis=1) - outputs[0], outputs[1]) > SURE_ERROR
+    if doubtful.any():
+        mended = _step("mending", bands=bands[doubtful], draft=outputs[0][doubtful], features=features[doubtful])
+        for output, better in zip(outputs, mended, strict=True):
+            output[doubtful] = better
+    ecg, log_error, *log_odds = outputs
     qrs, fibrillation = (0.5 + 0.5 * np.tanh(values / 2) for values in log_odds)
     error = np.exp(log_error.clip(max=20)).transpose(0, 2, 1) * np.square(scale[..., None])
-    return Estimate(ecg * scale * signs, error, qrs, fibrillation)
+    return Estimate(ecg * scale, error, qrs, fibrillation)
+
+
+def _doubt(noise: Singles, log_error: Singles) -> FloatArray:
+    """The draft's error in each frame's worst second. Hiss counts too: under it, like beats have much to add."""
+    error = np.exp(log_error.clip(max=20)) @ np.array([WANDER_WEIGHT, 1, 1], np.float32)
+    hiss = cell_powers(np.diff(noise, prepend=noise[:, :1]))
+    worst: FloatArray = running_mean(error + HISS_WEIGHT * hiss, _DOUBT_CELLS).max(axis=1)
+    return worst
+
+
+def _step(name: str, **inputs: Singles) -> list[Singles]:
+    length = inputs["bands"].shape[2]
+    with _LOADING:
+        session = _session(name, length if length in (FRAME, LONG_FRAME) else None)
+    outputs: list[Singles] = session.run(None, inputs)
+    return outputs
 
 
 @cache
-def _session(length: int | None) -> Any:
+def _session(name: str, length: int | None) -> Any:
     # ONNX Runtime's official builds report to Microsoft unless this is set before they load.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
@@ -109,5 +136,5 @@ def _session(length: int | None) -> Any:
     options.log_severity_level = 3
     if length:  # A known length lets the runtime work out the network's masks and indices once.
         options.add_free_dimension_override_by_name("samples", length)
-    model = Path(__file__).with_name("model.onnx").read_bytes()
+    model = Path(__file__).with_name(f"{name}.onnx").read_bytes()
     return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from collections import Counter
 from importlib import resources
 
 import numpy as np
@@ -10,9 +11,10 @@ import wfdb
 from scipy import signal
 
 import ecgclean
-from ecgclean.blind.network import stages
+from ecgclean.blind.network import inference, stages
 from ecgclean.core.stage import StageInput
 from ecgclean.dsp.gaps import join_spans
+from ecgclean.dsp.heart_scale import heart_scale
 from ecgclean.metrics.quality import beatless_spans, swamped_spans
 from ecgclean.simulate.heart import Heart, simulate_heart
 from ecgclean.simulate.noise import add_noise, parse_noise
@@ -197,7 +199,35 @@ def test_it_works_in_compare(call, sample_data):
 
 
 def test_the_model_is_small():
-    assert len(resources.files("ecgclean.blind.network").joinpath("model.onnx").read_bytes()) < 5_000_000
+    files = [file for file in resources.files("ecgclean.blind.network").iterdir() if file.name.endswith(".onnx")]
+    assert 0 < sum(len(file.read_bytes()) for file in files) < 5_000_000
+
+
+def test_only_frames_in_doubt_are_mended_and_the_rest_lose_nothing_by_it(monkeypatch):
+    truth, noisy = noisy_heart("em:3", seconds=100)
+    noisy[: 70 * 360] = truth[: 70 * 360]
+    frames, step = Counter(), inference._step
+
+    def counting(name, **inputs):
+        frames[name] += len(inputs["bands"])
+        return step(name, **inputs)
+
+    monkeypatch.setattr(inference, "_step", counting)
+    usual = clean(noisy)
+    assert 0 < frames["mending"] < frames["drafting"] / 2
+    monkeypatch.setattr(inference, "SURE_ERROR", 0)
+    assert snr(clean(noisy), usual) > 35
+
+
+@pytest.mark.parametrize("tremor_hz", [6, 8])
+def test_emg_that_comes_with_a_tremor_is_not_taken_for_a_fast_heart(tremor_hz):
+    truth, noisy = noisy_heart("white:0", 500, 10)
+    bursts = (noisy - truth) * np.maximum(0.1, np.sin(2 * np.pi * tremor_hz * np.arange(5000) / 500))
+    noisy = truth + 0.7 * truth.std() * bursts / bursts.std()
+    assert heart_scale(noisy[None], 500) > 2
+    result = ecgclean.denoise(noisy, 500)
+    assert result.report["channels"][0]["stages"][-1]["found"]["heart_scale"] == 1
+    assert result.report["heart_rate_bpm"] == pytest.approx(72, abs=4)
 
 
 def test_derived_leads_still_add_up():
