@@ -86,6 +86,14 @@ def test_one_lead_that_comes_off_costs_no_beat():
     assert "while other leads have some" in result.report["warnings"][0]
 
 
+def test_a_rhythmic_artefact_in_one_lead_does_not_outvote_a_clean_lead():
+    heart = simulate_heart(40, FS, leads=2, heart=Heart(rate_bpm=60))
+    pulses = simulate_heart(120, FS / 3, seed=2).signal[0]
+    x = np.column_stack([noisy(heart.signal[:1]), noisy(0.3 * heart.signal[1:] + pulses, "white:3")])
+    beats = ecgclean.denoise(x, FS).beats * FS
+    assert inner(beats, 40 * FS) == pytest.approx(inner(heart.beats, 40 * FS), abs=0.03 * FS)
+
+
 def test_ventricular_fibrillation_has_no_beats():
     band = signal.butter(2, (4, 6.5), "band", fs=FS, output="sos")
     waves = signal.sosfilt(band, np.random.default_rng(1).standard_normal(20 * FS))

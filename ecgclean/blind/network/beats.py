@@ -18,6 +18,7 @@ LEAST_PROBABILITY = 0.48  # training/fit_rules.py chose this.
 
 _REFRACTORY_STEPS = 5  # 160 ms
 _ACTIVITY_S = 1.0
+_FULL_ACTIVITY = 0.25  # of the cells hold a beat at 45 to 60 a minute
 _LEAST_ERROR = 0.02  # of the ECG's power. Leads with less count alike.
 _PEAK_SEARCH_S = 0.075
 _SPIKE_S = 0.008
@@ -37,8 +38,9 @@ class BlockBeats(NamedTuple):
 def beats_in(found: Analysis, cleaned: Singles) -> BlockBeats:
     """`cleaned` has the leads' own rate."""
     qrs, beating = found.estimate.qrs, found.estimate.beating()
-    # A lead that is off is sure that there is no beat, and must not outvote one that shows them.
-    activity = running_mean(beating, _ACTIVITY_S * CELLS_PER_S) + 1e-3
+    # A lead that is off is sure that there is no beat, and must not outvote one that shows them. Beyond a slow
+    # heart's, more beats give no more say: they may be a rhythmic artefact.
+    activity = np.minimum(running_mean(beating, _ACTIVITY_S * CELLS_PER_S), _FULL_ACTIVITY) + 1e-3
     error = running_mean(found.estimate.error[:, 1:].sum(axis=1) / found.power, 1)
     weights = at_samples(~found.blank * activity**2 / (error + _LEAST_ERROR), CELL // BEAT_STEP) + 1e-30
     probability = running_mean((weights * qrs).sum(axis=0) / weights.sum(axis=0), 0.6)
