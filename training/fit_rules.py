@@ -11,7 +11,7 @@ import argparse
 from pathlib import Path
 from unittest import mock
 
-from ecgclean.blind.network import beats, caution, inference, leads
+from ecgclean.blind.network import analysis, beats, caution, inference, leads
 from ecgclean.metrics import quality
 from evaluation.suites import Runner
 from evaluation.tables import fill
@@ -26,6 +26,7 @@ _TRIALS = [
     (inference, ("SURE_ERROR", "WANDER_WEIGHT", "HISS_WEIGHT"), (0, *_FACTORS), (*_CLEANING, "beats")),
     (caution, ("FIBRILLATION_ODDS",), _FACTORS, ("noise", "kept")),
     (caution, ("SLOW_HZ",), _NEAR_FACTORS, ("harm",)),
+    (analysis, ("LEAST_WAVERING",), _FACTORS, ("kept", "live")),
     (
         leads,
         ("ERROR_FACTOR", "NOISE_LIKENESS", "TRUSTED_ERROR", "LEAST_ACTIVITY", "POOLED_SHARE"),

@@ -18,7 +18,7 @@ from ecgclean.dsp.smoothing import running_mean
 from ecgclean.dsp.stretching import stretch
 
 _WIDEBAND_ALONE_ABOVE_HZ = 0.6
-_LEAST_WAVERING = 0.15  # With it, small hearts and tremor in the development data each get the right rate.
+LEAST_WAVERING = 0.15  # training/fit_rules.py compares others. With less, doubt about the beats counts for more.
 _POWER_CELLS = 8  # 2 s, which hold a beat
 
 
@@ -57,7 +57,7 @@ class Analysis:
     def unease(self) -> float:
         """Grows with the stated error against the ECG's power, and with doubt about the beats."""
         error = self.estimate.error.sum(axis=1).mean(axis=1) / self.power[:, 0] + 1e-12
-        return float(np.log(error * (self.estimate.wavering().mean(axis=1) + _LEAST_WAVERING)).mean())
+        return float(np.log(error * (self.estimate.wavering().mean(axis=1) + LEAST_WAVERING)).mean())
 
     def removed(self, wander: bool, wideband: bool) -> tuple[Singles, FloatArray]:
         """What these stages subtract at the leads' own rate, and the power in each cell of the error that is left."""

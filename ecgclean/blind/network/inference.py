@@ -26,7 +26,7 @@ SURE_ERROR, WANDER_WEIGHT, HISS_WEIGHT = 0.01, 0.6, 0.4
 _DOUBT_CELLS = 2
 _OVERLAP = 5 * CELL
 _LONGEST_BRIDGE_CELLS = 12  # A longer stretch with no signal parts the lead in two.
-_FRAMES_TOGETHER = 8  # More would not fit in the processor's cache.
+_FRAMES_TOGETHER = 4  # More are no quicker, and take memory.
 _LOADING = threading.Lock()
 
 
@@ -93,7 +93,7 @@ def _tiling(cells: int) -> list[tuple[int, Singles]]:
 
 
 def _run(x: Singles) -> Estimate:
-    """Only frames whose draft is in doubt are mended, which takes twice as long as to draft them."""
+    """Only frames whose draft is in doubt are mended, which takes over twice as long as to draft them."""
     bands, scale = prepare(x)
     *outputs, features = _step("drafting", bands=bands)
     doubtful = _doubt(bands.sum(axis=1) - outputs[0], outputs[1]) > SURE_ERROR
@@ -134,6 +134,7 @@ def _session(name: str, length: int | None) -> Any:
     # One thread for a call gives the same bits every time.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
+    options.enable_mem_pattern = False  # It would plan a buffer for each number of frames.
     if length:  # A known length lets the runtime work out the network's masks and indices once.
         options.add_free_dimension_override_by_name("samples", length)
     model = Path(__file__).with_name(f"{name}.onnx").read_bytes()

@@ -19,7 +19,7 @@ from ecgclean.dsp.smoothing import running_mean
 FEWEST_LEADS = 3
 
 # training/fit_rules.py chose these.
-ERROR_FACTOR = 4.0  # The stated error is a median, and the mean is larger.
+ERROR_FACTOR = 4.0  # The stated error is a median, and an artefact that was kept is far larger.
 NOISE_LIKENESS = 0.5  # how far the errors of two leads correlate as their noise does
 MOST_MENDED = 0.85  # of a lead's error, by the other leads
 LEAST_ACTIVITY = 0.4  # of the mean covariance

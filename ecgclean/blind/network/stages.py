@@ -27,7 +27,7 @@ from ecgclean.dsp.qrs import LOWEST_RATE_HZ
 Drawn = dict[tuple[int, float], Estimate]  # by the first sample of a block, and its rate
 Reported = tuple[LeadOutput, LeadOutput, LeadOutput]  # one lead, as `baseline`, `wideband` and `network` report it
 
-_BLOCK_S = 240.0
+_BLOCK_S = 160.0
 _BLOCK_SAMPLES = 1 << 19  # of all leads together
 _MOST_KEPT_SAMPLES = 1 << 22  # In more, a retreat has to run the network again.
 _MARGIN_S = 4.0
