@@ -41,7 +41,9 @@ class Analysis:
 
         self.spectrum = fft.dct(self.x, norm="forward")
         seen = fft.idct(self.spectrum, n=cells * CELL, norm="forward")
-        self.as_drawn = estimate = known or estimate_ecg(seen, self.blank)
+        # A cell at the edge of a gap may hold part of a beat, so the network skips only those that hold nothing.
+        empty = np.logical_and.reduceat(blank, np.arange(cells) * length // cells, axis=1)
+        self.as_drawn = estimate = known or estimate_ecg(seen, empty)
         self.blank |= estimate.error[:, 0] == 0
         self.power = _usual_power(estimate.ecg, np.maximum(estimate.fibrillation, estimate.beating()))
         self.estimate = refine_across_leads(seen, estimate, self.blank, self.power)

@@ -32,7 +32,7 @@ class BlockBeats(NamedTuple):
     confidence: FloatArray
     shown: Mask  # (leads, beats)
     matched: Mask  # whether a beat nearby has the same shape
-    doubt: FloatArray  # (leads, cells), in beats: how much the network wavers between a beat and none
+    doubt: Singles  # (leads, cells), in beats: how much the network wavers between a beat and none
 
 
 def beats_in(found: Analysis, cleaned: Singles) -> BlockBeats:

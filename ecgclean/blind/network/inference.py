@@ -102,7 +102,7 @@ def _run(x: Singles) -> Estimate:
         for output, better in zip(outputs, mended, strict=True):
             output[doubtful] = better
     ecg, log_error, *log_odds = outputs
-    qrs, fibrillation = (0.5 + 0.5 * np.tanh(values / 2) for values in log_odds)
+    qrs, fibrillation = ((0.5 + 0.5 * np.tanh(values / 2)).astype(np.float32) for values in log_odds)
     error = np.exp(log_error.clip(max=20)).transpose(0, 2, 1) * np.square(scale[..., None])
     return Estimate(ecg * scale, error, qrs, fibrillation)
 
